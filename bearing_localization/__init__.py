@@ -1,0 +1,1 @@
+"""Localize a fleet of robots from bearings and a few anchors."""

@@ -1,0 +1,1 @@
+"""The `bearing-localization` commands: parse, call, print."""

@@ -1,0 +1,1 @@
+"""Networks, the bearing Laplacian, localizability, bounds and central solvers."""

@@ -1,0 +1,46 @@
+"""A fleet: a network, its settings, and what its robots carry."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bearing_localization.core.network import Network
+from bearing_localization.core.settings import Settings
+
+_ROS_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,62}")
+
+
+def is_ros_name(name: str) -> bool:
+    """Whether `/NAME` is a legal namespace that ROS tools do not hide."""
+    return _ROS_NAME.fullmatch(name) is not None
+
+
+@dataclass(frozen=True)
+class Mount:
+    """Where a sensor sits on the body, and where its x axis points."""
+
+    xyz: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    rpy_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    network: Network
+    settings: Settings = field(default_factory=Settings)
+    mounts: Mapping[str, Mount] = field(default_factory=dict)
+    """By frame name: `camera` serves every robot, `r1/camera` serves r1 alone."""
+    observing_anchors: tuple[str, ...] = ()
+    """Anchors that carry a sensor, beyond those that `edges` or `bearings` show observing."""
+    moving_anchors: Mapping[str, str] = field(default_factory=dict)
+    """For each anchor that moves, the topic that gives its pose."""
+
+    @property
+    def robots(self) -> tuple[str, ...]:
+        """Everyone who runs a localizer. The remaining anchors are passive landmarks."""
+        network = self.network
+        observers = {*network.planned[:, 0].tolist(), *network.sightings[:, 0].tolist()}
+        active = {network.names[number] for number in observers}
+        active.update(network.followers, self.observing_anchors, self.moving_anchors)
+        return tuple(name for name in network.names if name in active)

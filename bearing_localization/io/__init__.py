@@ -1,0 +1,1 @@
+"""Fleet files, CSV, bags, data sets, trajectories and plots."""

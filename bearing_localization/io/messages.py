@@ -1,0 +1,58 @@
+"""ROS messages as plain readings. Messages from rclpy and from bags have the same fields."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry, Vector
+
+
+def seconds(stamp: Any) -> float:
+    return stamp.sec + stamp.nanosec * 1e-9
+
+
+def xyz(vector: Any) -> Vector:
+    return vector.x, vector.y, vector.z
+
+
+def xyzw(quaternion: Any) -> Vector:
+    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
+
+
+def bearing_from(message: Any) -> Bearing:
+    """From a geometry_msgs/TransformStamped."""
+    header, direction = message.header, xyz(message.transform.translation)
+    return Bearing(seconds(header.stamp), header.frame_id, message.child_frame_id, direction)
+
+
+def odometry_from(message: Any) -> Odometry:
+    """From a nav_msgs/Odometry."""
+    covariance = message.twist.covariance
+    return Odometry(
+        seconds(message.header.stamp),
+        message.header.frame_id,
+        message.child_frame_id,
+        xyz(message.twist.twist.linear),
+        float(covariance[0]) + float(covariance[7]) + float(covariance[14]),
+        xyzw(message.pose.pose.orientation),
+    )
+
+
+def imu_from(message: Any) -> Imu:
+    """From a sensor_msgs/Imu, where a first variance of -1 means "no orientation"."""
+    has_orientation = message.orientation_covariance[0] != -1
+    orientation = xyzw(message.orientation) if has_orientation else None
+    return Imu(seconds(message.header.stamp), message.header.frame_id, orientation)
+
+
+def estimate_from(message: Any, dimension: int) -> Estimate:
+    """From a geometry_msgs/PoseWithCovarianceStamped."""
+    pose = message.pose
+    return Estimate(
+        seconds(message.header.stamp),
+        message.header.frame_id,
+        np.array(xyz(pose.pose.position)[:dimension]),
+        pose.covariance.reshape(6, 6)[:dimension, :dimension],
+    )

@@ -1,0 +1,1 @@
+"""Simulated sensors, motion and links, and a whole fleet in one process."""

@@ -1,0 +1,52 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "bearing_localization"
+ROS_PACKAGES = [
+    "rclpy",
+    "rmw-fastrtps-cpp",
+    "diagnostic-msgs",
+    "geometry-msgs",
+    "nav-msgs",
+    "sensor-msgs",
+    "std-msgs",
+    "visualization-msgs",
+]
+BAGS = ["rosbags>=0.11"]
+
+
+def ros_wheels(distribution: str) -> list[str]:
+    return [f"ros-{distribution}-{name}" for name in ROS_PACKAGES] + BAGS
+
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Distributed localization of a robot fleet from bearings and a few anchors.",
+    license="Apache-2.0",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+    ],
+    install_requires=["matplotlib", "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
+    extras_require={
+        "bags": BAGS,
+        "ros": ros_wheels("jazzy"),
+        "ros-kilted": ros_wheels("kilted"),
+        "test": ["pytest"],
+        "dev": ["mypy", "psutil", "pytest", "ruff", "types-PyYAML", "types-tqdm"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"bearing-localization = {PACKAGE}.cli.main:main",
+            f"bearing_sensor = {PACKAGE}.ros.bearing_sensor:main",
+            f"localizer = {PACKAGE}.ros.localizer:main",
+            f"monitor = {PACKAGE}.ros.monitor:main",
+        ]
+    },
+)

@@ -1,0 +1,37 @@
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from bearing_localization.cli.main import main
+
+MRCLAM = Path(__file__).resolve().parents[2] / "shared" / "data" / "MRCLAM_Dataset6"
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def mrclam_directory():
+    if not MRCLAM.is_dir():
+        pytest.skip("MRCLAM Dataset 6 is not in ../shared/data")
+    return MRCLAM
