@@ -43,7 +43,7 @@ class Network:
         bearing_max_error_deg: float = 3.0,
         share_bearings: bool = True,
     ) -> Network:
-        """Make a network from the same parts as a fleet file; a bearing is (from, to, direction)."""
+        """Make a network from the parts of a fleet file; a bearing is (from, to, direction)."""
         if not anchors:
             raise InputError("there are no anchors: give at least two known positions")
         bearings, edges, truth = list(bearings), list(edges), truth or {}
