@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Reading, TruePosition
-from bearing_localization.io import messages
+from bearing_localization.io import cdr, messages
 from bearing_localization.io.outputs import progress_bar
 
 _log = logging.getLogger(__name__)
@@ -39,12 +39,17 @@ def message_types() -> Any:
     return get_typestore(Stores.ROS2_HUMBLE)
 
 
+class _Decoder(NamedTuple):
+    from_message: Callable[[Any], Reading | TruePosition]
+    shortcut: Callable[[bytes], Reading | TruePosition | None] | None = None
+
+
 class _Use(NamedTuple):
     """What one topic means to one robot."""
 
     robot: str
     topic: str
-    converters: Mapping[str, Callable[[Any], Reading | TruePosition]]
+    decoders: Mapping[str, _Decoder]
     is_input: bool = True
 
 
@@ -86,17 +91,19 @@ class Bag:
         """Readings and ground truth, in the order in which the recorder received them."""
         from rosbags.serde import SerdeError
 
-        decode = self._types.deserialize_cdr
         undecodable: Counter[str] = Counter()
         for time, channel, data in self._records(self._uses):
             topic, kind = channel
-            try:
-                message = decode(data, kind)
-            except (SerdeError, IndexError, AssertionError):
-                undecodable[topic] += 1
-                continue
             for use in self._uses[channel]:
-                yield Arrival(time, use.robot, use.converters[kind](message))
+                convert, shortcut = use.decoders[kind]
+                content = shortcut(data) if shortcut else None
+                if content is None:
+                    try:
+                        content = convert(self._types.deserialize_cdr(data, kind))
+                    except (SerdeError, IndexError, AssertionError):
+                        undecodable[topic] += 1
+                        break
+                yield Arrival(time, use.robot, content)
         for topic, count in undecodable.items():
             _log.warning("%s: skipped %d messages that cannot be decoded", topic, count)
 
@@ -150,13 +157,13 @@ class Bag:
             if renamed[topic] == _absolute(topic) and renamed[topic] in replaced:
                 continue
             for use in by_topic.get(renamed[topic], ()):
-                if kind in use.converters:
+                if kind in use.decoders:
                     uses.setdefault((topic, kind), []).append(use)
                 else:
-                    wanted = " or ".join(use.converters)
+                    wanted = " or ".join(use.decoders)
                     _log.warning("%s is ignored: it is %s, and must be %s", topic, kind, wanted)
         if not any(kind == BEARING for _, kind in uses):
-            wanted = _listing([use.topic for use in expected if BEARING in use.converters])
+            wanted = _listing([use.topic for use in expected if BEARING in use.decoders])
             raise InputError(
                 f"{self._path} has no bearings for this fleet: it holds {held}, but {BEARING} was "
                 f"expected on {wanted or 'a follower'}; rename topics with --remap FROM:=TO"
@@ -166,15 +173,20 @@ class Bag:
 
 def _expected(fleet: Fleet) -> Iterator[_Use]:
     to_estimate = partial(messages.estimate_from, dimension=fleet.network.dimension)
-    truth = {POSE: _truth_from_pose, ODOMETRY: _truth_from_odometry}
+    truth = {
+        POSE: _Decoder(_truth_from_pose, cdr.true_pose),
+        ODOMETRY: _Decoder(_truth_from_odometry),
+    }
     for robot in fleet.robots:
-        yield _Use(robot, f"/{robot}/bearings", {BEARING: messages.bearing_from})
-        yield _Use(robot, f"/{robot}/odom", {ODOMETRY: messages.odometry_from})
-        yield _Use(robot, f"/{robot}/imu", {IMU: messages.imu_from})
+        yield _Use(robot, f"/{robot}/bearings", {BEARING: _Decoder(messages.bearing_from)})
+        yield _Use(
+            robot, f"/{robot}/odom", {ODOMETRY: _Decoder(messages.odometry_from, cdr.odometry)}
+        )
+        yield _Use(robot, f"/{robot}/imu", {IMU: _Decoder(messages.imu_from, cdr.imu)})
         yield _Use(robot, f"/{robot}/ground_truth", truth, is_input=False)
         if topic := fleet.moving_anchors.get(robot):
             topic = topic if topic.startswith("/") else f"/{robot}/{topic}"
-            yield _Use(robot, topic, {POSE_WITH_COVARIANCE: to_estimate})
+            yield _Use(robot, topic, {POSE_WITH_COVARIANCE: _Decoder(to_estimate)})
 
 
 def _truth_from_pose(message: Any) -> TruePosition:

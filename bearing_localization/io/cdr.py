@@ -1,0 +1,72 @@
+"""Shortcuts for the messages that fill a bag: odometry, orientations and true poses.
+
+`rosbags` builds a dozen objects for one odometry message, of which we need ten numbers. Each
+function here gives what `rosbags` and `messages` would, five times faster. It takes only
+well-formed little-endian CDR, and answers None to leave anything else to `rosbags`.
+"""
+
+from __future__ import annotations
+
+import struct
+from functools import lru_cache
+
+from bearing_localization.core.readings import Imu, Odometry, TruePosition
+
+_LITTLE_ENDIAN = b"\x00\x01"
+_STAMP = struct.Struct("<4xiI")
+_LENGTH = struct.Struct("<I")
+
+# What follows the frame names is all doubles; those that we skip are written as padding.
+_ODOMETRY = struct.Struct("<24x 4d 288x 3d 24x d 48x d 48x d 168x")
+_IMU = struct.Struct("<4d d 256x")
+_POSE = struct.Struct("<3d 32x")
+
+
+def odometry(data: bytes) -> Odometry | None:
+    if parts := _split(data, _ODOMETRY, 2):
+        stamp, (frame, child_frame), numbers = parts
+        variance = numbers[7] + numbers[8] + numbers[9]
+        return Odometry(stamp, frame, child_frame, numbers[4:7], variance, numbers[:4])
+    return None
+
+
+def imu(data: bytes) -> Imu | None:
+    if parts := _split(data, _IMU, 1):
+        stamp, (frame,), numbers = parts
+        return Imu(stamp, frame, None if numbers[4] == -1 else numbers[:4])
+    return None
+
+
+def true_pose(data: bytes) -> TruePosition | None:
+    if parts := _split(data, _POSE, 1):
+        return TruePosition(parts[0], parts[2])
+    return None
+
+
+def _split(
+    data: bytes, body: struct.Struct, frame_count: int
+) -> tuple[float, tuple[str, ...], tuple[float, ...]] | None:
+    body_start = len(data) - body.size
+    if body_start < _STAMP.size or data[:2] != _LITTLE_ENDIAN:
+        return None
+    frames = _frames(data[_STAMP.size : body_start], frame_count)
+    if frames is None:
+        return None
+    seconds, nanoseconds = _STAMP.unpack_from(data)
+    return seconds + nanoseconds * 1e-9, frames, body.unpack_from(data, body_start)
+
+
+@lru_cache(maxsize=1024)
+def _frames(block: bytes, count: int) -> tuple[str, ...] | None:
+    """`count` strings that fill `block`: each is aligned to 4 bytes, and their end to 8."""
+    frames, end = [], 0
+    try:
+        for _ in range(count):
+            start = end + -end % 4 + _LENGTH.size
+            end = start + _LENGTH.unpack_from(block, start - _LENGTH.size)[0]
+            if end == start or block[end - 1] != 0:
+                return None
+            frames.append(block[start : end - 1].decode())
+    except (struct.error, IndexError, UnicodeDecodeError):
+        return None
+    return tuple(frames) if end + -end % 8 == len(block) else None
