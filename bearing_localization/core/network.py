@@ -90,6 +90,11 @@ class Network:
     def anchors(self) -> dict[str, np.ndarray]:
         return dict(zip(self.names, self.anchor_positions, strict=False))
 
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """The anchors' centroid. Working about it keeps the digits of map coordinates."""
+        return self.anchor_positions.mean(axis=0)
+
     @property
     def is_plan(self) -> bool:
         """Whether sightings are planned but none is measured."""

@@ -1,0 +1,254 @@
+"""Can this network be localized, how well, and what would repair it?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from bearing_localization.core import bounds, paper, repairs, rigidity
+from bearing_localization.core.edges import EXACT, Edges
+from bearing_localization.core.fitting import Fit, Progress, sketch
+from bearing_localization.core.laplacian import Laplacian
+from bearing_localization.core.linear_algebra import DENSE_SPECTRUM, smallest_eigenvalue
+from bearing_localization.core.network import Network
+from bearing_localization.core.proof import anchor_spots, error_sine, held_margins, prove, safe_sine
+from bearing_localization.core.solver import (
+    as_lists,
+    fit_warnings,
+    local_positions,
+    named_positions,
+    too_costly,
+    with_unbraced,
+)
+from bearing_localization.core.unshared import prove_unshared, unshared_repairs
+
+Verdict = Literal["localizable", "not_localizable", "uncertain"]
+
+
+class Suggestions(TypedDict):
+    """Either list alone repairs the network. `edges` is empty where no sighting can."""
+
+    edges: list[list[str]]
+    anchors: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """None marks what does not apply, or was too costly; `warnings` names the latter."""
+
+    verdict: Verdict
+    unlocalizable: list[str]
+    """Every follower that is not proven localizable."""
+    lambda_min: float | None
+    nullity: int | None
+    rigid: bool | None
+    augmented_rigid: bool | None
+    least_anchors: int | None
+    epsilon: float
+    paper_bound: float | None
+    error_bounds: dict[str, float | None]
+    """For each follower, in metres. Holds for `linear_positions` and for the refined solution."""
+    tolerated_error_deg: float | None
+    free_motions: dict[str, np.ndarray | None]
+    """For each unlocalizable follower, unit rows that span the directions it may slide in."""
+    suggestions: Suggestions | None
+    warnings: list[str]
+    linear_positions: dict[str, np.ndarray | None]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `check --json` prints."""
+        entries = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        del entries["linear_positions"]
+        return {**entries, "free_motions": as_lists(self.free_motions)}
+
+
+def check(network: Network, *, suggest: bool = True, progress: Progress | None = None) -> Report:
+    """Judge a network from its bearings, or a plan from its true positions."""
+    return _Analysis(network, progress).report(suggest)
+
+
+class _Analysis:
+    def __init__(self, network: Network, progress: Progress | None) -> None:
+        self.network = network
+        self.begin = progress or (lambda stage: None)
+        self.begin("proving")
+        sightings = Edges.of(len(network.names), *network.bearings())
+        self.edges = sightings.fused()
+        self.spots, self.sine = anchor_spots(network), error_sine(network)
+        self.followers = self.spots < 0
+        self.proof = proof = prove(self.edges, self.spots, self.sine)
+
+        braced = proof.braced
+        start = local_positions(network)
+        fit = Fit(self.edges.among(braced), braced & self.followers, start, progress)
+        fit.linear()
+        self.linear, solved = with_unbraced(self.edges, proof, fit.positions), fit.converged
+        fit.refine()
+        fit.converged &= solved
+        self.refined = with_unbraced(self.edges, proof, fit.positions)
+        self.warnings = fit_warnings(network, sightings, proof, fit)
+
+        # What the protocol works with, and what it can deliver.
+        self.used, self.proven, self.unshared = self.edges, proof.proven, None
+        if not network.share_bearings:
+            self.used = sightings.fused(directed=True)
+            self.unshared = prove_unshared(self.used, ~self.followers, self.sine)
+            self.proven = self.unshared.proven & braced
+            fit = Fit(self.used, self.proven & self.followers, self.linear, progress)
+            fit.linear()
+            self.linear = fit.positions
+
+    def report(self, suggest: bool) -> Report:
+        network, outcome = self.network, self.unshared or self.proof
+        verdict: Verdict = "localizable"
+        if not self.proven.all():
+            verdict = "not_localizable" if outcome.singular or self.proof.singular else "uncertain"
+        error_bounds, joint_margin = self.error_bounds()
+        margin = outcome.margin if self.unshared else max(outcome.margin, joint_margin)
+        tolerated = 0.0 if verdict == "not_localizable" else math.degrees(math.asin(min(margin, 1)))
+        self.warn_of_limits(verdict, tolerated)
+        lambda_min = self.lambda_min(verdict)
+        worst = math.radians(network.bearing_max_error_deg)
+        epsilon = paper.total_error(self.used, self.followers, worst)
+        nullity, rigid, augmented_rigid = self.rigidity()
+        return Report(
+            verdict=verdict,
+            unlocalizable=self.names(np.flatnonzero(~self.proven)),
+            lambda_min=lambda_min,
+            nullity=nullity,
+            rigid=rigid,
+            augmented_rigid=augmented_rigid,
+            least_anchors=nullity and paper.least_anchors(nullity, network.dimension),
+            epsilon=epsilon,
+            paper_bound=self.paper_bound(epsilon, lambda_min),
+            error_bounds=error_bounds,
+            tolerated_error_deg=tolerated if network.followers else None,
+            free_motions=self.free_motions(),
+            suggestions=self.suggestions() if suggest else None,
+            warnings=self.warnings,
+            linear_positions=named_positions(network, self.linear, self.proven),
+        )
+
+    def names(self, nodes: Any) -> list[str]:
+        return [self.network.names[node] for node in nodes]
+
+    def warn_of_limits(self, verdict: Verdict, tolerated: float) -> None:
+        declared = self.network.bearing_max_error_deg
+        if self.network.is_plan and verdict == "localizable" and tolerated <= declared:
+            self.warnings.append(
+                f"the plan is shown to tolerate {tolerated:.3g}° of error, but "
+                f"bearing_max_error_deg is {declared:g}°: with measured bearings, expect `uncertain`"
+            )
+        if lost := np.count_nonzero(self.proof.proven & ~self.proven):
+            self.warnings.append(
+                f"share_bearings is false: sharing sightings would localize {lost} more robots"
+            )
+
+    def lambda_min(self, verdict: Verdict) -> float | None:
+        if not self.followers.any():
+            return None
+        self.begin("smallest eigenvalue")
+        laplacian = Laplacian(self.edges, self.followers)
+        if self.unshared:
+            value = self.unshared.lambda_min
+            reason = too_costly("lambda_min and the proof", self.network, DENSE_SPECTRUM)
+        elif verdict == "not_localizable" and laplacian.size > DENSE_SPECTRUM:
+            return 0.0
+        else:
+            value = smallest_eigenvalue(laplacian, self.edges.projections())
+            reason = "lambda_min: left out, as its iteration did not converge"
+        if value is None:
+            self.warnings.append(reason)
+        return 0.0 if value is not None and abs(value) < 1e-12 else value
+
+    def paper_bound(self, epsilon: float, lambda_min: float | None) -> float | None:
+        if lambda_min is None or epsilon >= lambda_min or not self.proven.all():
+            return None
+        if self.unshared:
+            laplacian = Laplacian(self.used, self.followers)
+            if laplacian.size > DENSE_SPECTRUM:
+                self.warnings.append(too_costly("paper_bound", self.network, DENSE_SPECTRUM))
+                return None
+            lambda_min = float(np.linalg.norm(laplacian.dense(self.used.projections()), -2))
+        return paper.sensitivity_bound(epsilon, lambda_min, self.linear, self.followers)
+
+    def rigidity(self) -> tuple[int | None, bool | None, bool | None]:
+        self.begin("rigidity")
+        nullity = rigidity.nullity(self.edges, self.sine)
+        rigid = rigidity.is_rigid(nullity, self.network.dimension)
+        augmented = rigid or rigidity.is_augmented_rigid(
+            self.edges, self.network.anchor_positions, bool(self.proof.proven.all()), self.sine
+        )
+        if nullity is None or augmented is None:
+            self.warnings.append(too_costly("nullity and rigidity", self.network, DENSE_SPECTRUM))
+        return nullity, rigid, augmented
+
+    def error_bounds(self) -> tuple[dict[str, float | None], float]:
+        """The bounds, and the margin by which all followers pass the eigenvalue test together."""
+        network, braced = self.network, self.proof.braced
+        limits: dict[str, float | None] = dict.fromkeys(network.followers)
+        if np.count_nonzero(braced & self.followers) * network.dimension > bounds.MOST_UNKNOWNS:
+            self.warnings.append(too_costly("error_bounds", network, bounds.MOST_UNKNOWNS))
+            return limits, 0.0
+        self.begin("error bounds")
+        edges, worst = self.edges.among(braced), network.bearing_max_error_deg
+        margins = held_margins(edges, ~self.followers, self.spots, safe_sine(worst))
+        free = margins > 0
+        if missing := np.count_nonzero(self.proven & self.followers & ~free):
+            self.warnings.append(
+                f"{missing} localizable robots have no error bound at "
+                f"{worst:g}°, and may be far off: add anchors or sightings"
+            )
+        if free.any():
+            edges = edges.among(free | ~self.followers)
+            if enclosure := bounds.enclose(
+                edges, free, self.refined, math.sin(math.radians(worst))
+            ):
+                radii = np.maximum(*map(enclosure.distance_limits, (self.linear, self.refined)))
+                radii += 4 * np.spacing(np.abs(network.anchor_positions).max())
+                kept = self.proven[enclosure.nodes]
+                names = self.names(enclosure.nodes[kept])
+                limits.update(zip(names, radii[kept].tolist(), strict=True))
+            else:
+                self.warnings.append(
+                    "error_bounds: left out, as no positions fit the bearings to within "
+                    "bearing_max_error_deg"
+                )
+        if network.is_plan and not free[self.followers].all():
+            margins = held_margins(self.edges, ~self.followers, self.spots, EXACT)
+        return limits, float(margins[self.followers].min(initial=1.0))
+
+    def free_motions(self) -> dict[str, np.ndarray | None]:
+        slides = dict.fromkeys(self.names(np.flatnonzero(~self.proven)))
+        cut = min(3 * self.sine, 0.3)
+        for piece, motions in self.proof.loose:
+            if motions and motions.count:
+                axes, sizes, _ = np.linalg.svd(motions.basis, full_matrices=False)
+                for name, own_axes, own in zip(self.names(piece.nodes), axes, sizes, strict=True):
+                    if name in slides:
+                        slides[name] = own_axes.T[own > cut * own[0]]
+        return slides
+
+    def suggestions(self) -> Suggestions | None:
+        network, proof = self.network, self.proof
+        if self.proven.all():
+            return {"edges": [], "anchors": []}
+        if np.count_nonzero(~self.proven) * network.dimension > repairs.MOST_LOOSE_UNKNOWNS:
+            self.warnings.append(too_costly("suggestions", network, repairs.MOST_LOOSE_UNKNOWNS))
+            return None
+        self.begin("suggestions")
+        if not len(network.sightings) and set(network.truth) >= set(network.followers):
+            layout = network.true_positions() - network.origin
+        else:
+            layout = sketch(self.edges, proof.braced, self.refined, slack=self.sine**2)
+        if self.unshared:
+            pairs, anchors = unshared_repairs(self.used, ~self.followers, self.sine, layout)
+        else:
+            anchors = repairs.anchors_to_add(self.edges, self.spots, proof, self.sine)
+            pairs = repairs.sightings_to_add(self.edges, self.spots, proof, self.sine, layout)
+        if pairs is None:
+            self.warnings.append("no sightings were found that repair this network: add anchors")
+        return {"edges": [self.names(pair) for pair in pairs or []], "anchors": self.names(anchors)}

@@ -1,0 +1,99 @@
+"""Proof by triangulation, one node at a time, in time proportional to the edges.
+
+A node that two still nodes see along lines more than 2θ apart is still too, whatever the errors
+up to θ. A node's *level* is the sine of the largest θ for which such steps reach it.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bearing_localization.core.edges import Edges
+
+_CLUSTERS = 6
+_SEED_CANDIDATES = 12
+
+Line = Sequence[float]
+
+
+class Growth:
+    def __init__(self, edges: Edges) -> None:
+        self._edges = edges
+        order = np.argsort(edges.ends.ravel(), kind="stable")
+        self._others = edges.ends[:, ::-1].ravel()[order].tolist()
+        self._numbers = (order // 2).tolist()
+        self._lines = list(zip(*edges.directions.T.tolist(), strict=True))
+        self._starts = [0, *np.cumsum(edges.degrees()).tolist()]
+
+    def spread(self, levels: np.ndarray) -> np.ndarray:
+        """Raise the levels of all nodes that triangulation reaches, the best placed first."""
+        others, numbers, lines, starts = self._others, self._numbers, self._lines, self._starts
+        best = levels.tolist()
+        done = [False] * len(best)
+        widest: list[tuple[Line, Line, float] | None] = [None] * len(best)
+        queue = sorted((-best[node], node) for node in np.flatnonzero(levels).tolist())
+        while queue:
+            node = heapq.heappop(queue)[1]
+            if done[node]:
+                continue
+            done[node] = True
+            for entry in range(starts[node], starts[node + 1]):
+                other = others[entry]
+                if done[other] or best[other] >= best[node]:
+                    continue
+                line, pair = lines[numbers[entry]], widest[other]
+                if pair is None:
+                    widest[other] = line, line, 0.0
+                    continue
+                first, second, width = pair
+                for partner in (first,) if first is second else (first, second):
+                    opening = _half_angle_sine(line, partner)
+                    if opening > width:
+                        width = opening
+                        widest[other] = line, partner, width
+                level = min(width, best[node])
+                if level > best[other]:
+                    best[other] = level
+                    heapq.heappush(queue, (-level, other))
+        return np.array(best)
+
+    def clusters(self, sine: float) -> Iterator[np.ndarray]:
+        """Levels grown from single edges: the nodes above `sine` form a rigid body.
+
+        Any motion is a translation and a scaling plus one that holds both ends of the edge still.
+        """
+        edges = self._edges
+        ranked = np.argsort(-edges.degrees()[edges.ends].min(axis=1), kind="stable")
+        for _ in range(_CLUSTERS):
+            if not len(ranked):
+                return
+            seed = max(edges.ends[ranked[:_SEED_CANDIDATES]].tolist(), key=self._best_triangle)
+            levels = np.zeros(edges.nodes)
+            levels[seed] = 1.0
+            levels = self.spread(levels)
+            yield levels
+            body = levels > sine
+            if body.mean() > 0.5:
+                return
+            ranked = ranked[~body[edges.ends[ranked]].all(axis=1)]
+
+    def _best_triangle(self, ends: list[int]) -> float:
+        first, second = (
+            {
+                self._others[entry]: self._lines[self._numbers[entry]]
+                for entry in range(self._starts[end], self._starts[end + 1])
+            }
+            for end in ends
+        )
+        shared = first.keys() & second.keys()
+        return max((_half_angle_sine(first[apex], second[apex]) for apex in shared), default=0.0)
+
+
+def _half_angle_sine(first: Line, second: Line) -> float:
+    """Of the acute angle between two lines."""
+    sine = math.dist(first, second) / 2
+    return sine if sine < 0.7071 else min(sine, math.sqrt(abs(1 - sine * sine)))

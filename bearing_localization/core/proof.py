@@ -1,0 +1,114 @@
+"""Which followers are localizable, whatever the bearing errors up to a limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bearing_localization.core.edges import EXACT, Edges, Piece
+from bearing_localization.core.growth import Growth
+from bearing_localization.core.motions import Motions, weak_motions
+from bearing_localization.core.network import Network
+
+_MOVING_SHARE = 0.3
+_STILL_SHARE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    proven: np.ndarray
+    """A mask of the nodes that have one possible position, anchors included."""
+    braced: np.ndarray
+    """The proven nodes that need no edge to a sliding node; with inexact bearings, all."""
+    margin: float
+    """The sine of the largest error at which the whole network was shown to be localizable."""
+    singular: bool
+    """Whether the network fails even with its bearings taken as exact."""
+    loose: list[tuple[Piece, Motions | None]]
+    """The rest of the network and how it may move; None where that was too costly to find."""
+
+
+def error_sine(network: Network) -> float:
+    """The sine of the error that a proof must allow for. A plan's bearings are exact."""
+    return safe_sine(0.0 if network.is_plan else network.bearing_max_error_deg)
+
+
+def safe_sine(error_deg: float) -> float:
+    """A little above the sine, so that rounding cannot tip a proof at the very limit."""
+    return min(max(math.sin(math.radians(error_deg)) * (1 + 1e-6), EXACT), 1 - EXACT)
+
+
+def anchor_spots(network: Network) -> np.ndarray:
+    """-1 for a follower; anchors that stand in one spot have one number."""
+    spots = np.full(len(network.names), -1)
+    seen: dict[tuple[float, ...], int] = {}
+    for anchor, position in enumerate(network.anchor_positions.tolist()):
+        spots[anchor] = seen.setdefault(tuple(position), anchor)
+    return spots
+
+
+def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
+    """Alternate triangulation with the eigenvalue test; what one proves, the other builds on."""
+    growth = Growth(edges)
+    levels = (spots >= 0).astype(float)
+    for cluster in growth.clusters(sine):
+        levels = np.maximum(levels, np.minimum(cluster, _second_anchor_level(cluster, spots)))
+    while True:
+        levels = growth.spread(levels)
+        braced = levels > sine
+        margins = held_margins(edges, braced, spots, sine)
+        if not margins.any():
+            break
+        ceiling = levels[braced].min()
+        levels = np.maximum(levels, np.minimum(margins, ceiling))
+
+    proven, margin, singular = braced.copy(), levels[braced].min(), False
+    loose = [(piece, weak_motions(piece, sine)) for piece in edges.pieces(~braced)]
+    for piece, motions in loose:
+        own_margin = max(levels[piece.nodes].min(), motions.margin if motions else 0.0)
+        margin = min(margin, own_margin)
+        if not _has_two_supports(piece, spots):
+            singular = True
+        elif motions:
+            singular |= own_margin <= EXACT
+            if sine <= EXACT and motions.complete and motions.count:
+                proven[piece.nodes] = motions.shares() < _STILL_SHARE
+    return Proof(proven, braced, 0.0 if singular else float(margin), bool(singular), loose)
+
+
+def held_margins(edges: Edges, held: np.ndarray, spots: np.ndarray, sine: float) -> np.ndarray:
+    """For each further node that the eigenvalue test proves, its margin; for the others, 0.
+
+    Where a piece fails, the nodes that move most are left out and the rest is tried again.
+    """
+    margins = np.zeros(edges.nodes)
+    candidates = ~held
+    while candidates.any():
+        edges = edges.among(held | candidates)
+        dangling = candidates & (edges.degrees() < 2)
+        if dangling.any():
+            candidates &= ~dangling
+            continue
+        for piece in edges.pieces(candidates.copy()):
+            motions = weak_motions(piece, sine) if _has_two_supports(piece, spots) else None
+            if motions and motions.count:
+                candidates[piece.nodes] = motions.shares() < _MOVING_SHARE
+                continue
+            candidates[piece.nodes] = False
+            if motions:
+                margins[piece.nodes] = max(motions.margin, np.nextafter(sine, 2))
+    return margins
+
+
+def _has_two_supports(piece: Piece, spots: np.ndarray) -> bool:
+    """Without them a piece can be scaled, even if noise or a wrong limit hides that."""
+    supports = piece.supports
+    return len(set(np.where(spots[supports] >= 0, spots[supports], supports).tolist())) >= 2
+
+
+def _second_anchor_level(cluster: np.ndarray, spots: np.ndarray) -> float:
+    """A rigid body is held still from the level at which it takes in two distinct anchors."""
+    levels, anchors = cluster[spots >= 0], spots[spots >= 0]
+    return float(levels[anchors != anchors[levels.argmax()]].max(initial=0.0))
