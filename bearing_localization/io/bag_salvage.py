@@ -7,6 +7,7 @@ import sqlite3
 import struct
 import sys
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -36,14 +37,24 @@ def salvage(path: Path) -> Iterator[Record]:
 
 def _salvage_sqlite(path: Path) -> Iterator[Record]:
     address = f"{path.resolve().as_uri()}?mode=ro"
+    # SQLite pads a cut-off page with zeros, which can still decode; so a page's worth is held back.
+    held: deque[Record] = deque()
+    held_bytes = page_size = 0
     with suppress(sqlite3.Error, ValueError), closing(sqlite3.connect(address, uri=True)) as base:
         # With this, SQLite opens a file that is shorter than its header says.
         base.execute("PRAGMA writable_schema = ON")
+        (page_size,) = base.execute("PRAGMA page_size").fetchone()
         topics = base.execute("SELECT id, name, type FROM topics")
         channels = {number: (str(topic), str(kind)) for number, topic, kind in topics}
         for time, number, data in base.execute("SELECT timestamp, topic_id, data FROM messages"):
             if number in channels and isinstance(time, int) and isinstance(data, bytes):
-                yield time, channels[number], data
+                held.append((time, channels[number], data))
+                held_bytes += len(data)
+                while held_bytes - len(held[0][2]) > page_size:
+                    held_bytes -= len(held[0][2])
+                    yield held.popleft()
+    if held and path.stat().st_size % page_size == 0:
+        yield from held
 
 
 def _salvage_mcap(path: Path) -> Iterator[Record]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import NamedTuple
 
 import yaml
@@ -109,6 +110,10 @@ def _survey(path: Path, scratch: Path) -> _Part:
     # The library ignores a write-ahead log, which holds the last messages of a killed recorder.
     log = plain.with_name(plain.name + "-wal")
     if not (log.exists() and log.stat().st_size):
+        if plain.parent != scratch and set(str(plain)) & set("?#%"):
+            # The library puts a database's path into a URI without escaping it.
+            plain = Path(mkdtemp(dir=scratch), f"link{plain.suffix}")
+            plain.symlink_to(path.resolve())
         try:
             with Reader(plain) as reader:
                 channels = {(c.topic, c.msgtype) for c in reader.connections if c.msgcount}

@@ -34,6 +34,7 @@ SCORE_AFTER_S = 60.0
 ROBOTS = ("robot1", "robot2", "robot3", "robot4", "robot5")
 
 _MAX_MEGABYTES = 64
+_EARLIEST_TIME_S = 1e9
 _TRUTH_PERIOD_S = 0.05
 _IMU_PERIOD_S = 0.1
 
@@ -83,8 +84,6 @@ class _RobotLogs:
         self.tally = Tally()
         stem = robot.capitalize()
         vicon = _read_log(source / f"{stem}_Groundtruth.dat", "time x y orientation")
-        if not len(vicon):
-            raise InputError(f"{source / stem}_Groundtruth.dat has no rows: download it again")
         self._vicon_times, self._vicon_headings = vicon[:, 0], np.unwrap(vicon[:, 3])
         self._odometry = self._with_heading(
             _read_log(source / f"{stem}_Odometry.dat", "time speed turn_rate")
@@ -140,7 +139,7 @@ def _subject_name(subject: float) -> str:
 def _read_landmarks(path: Path) -> dict[str, list[float]]:
     rows = _read_rows(path, "subject x y x_deviation y_deviation")
     _refuse_repeats(path, rows[:, 0], "subject")
-    if not len(rows) or any(subject <= len(ROBOTS) or subject % 1 for subject in rows[:, 0]):
+    if any(subject <= len(ROBOTS) or subject % 1 for subject in rows[:, 0]):
         raise InputError(f"{path} must list landmarks, as subjects 6 and up: download it again")
     return {_subject_name(subject): [x, y] for subject, x, y, _, _ in rows.tolist()}
 
@@ -149,6 +148,9 @@ def _read_barcodes(path: Path, known: Collection[str]) -> dict[float, str]:
     rows = _read_rows(path, "subject barcode")
     _refuse_repeats(path, rows[:, 1], "barcode")
     names = {barcode: _subject_name(subject) for subject, barcode in rows.tolist()}
+    for robot in ROBOTS:
+        if robot not in names.values():
+            raise InputError(f"{path} has no barcode for {robot}: its columns are subject, barcode")
     return {barcode: name for barcode, name in names.items() if name in known}
 
 
@@ -161,8 +163,8 @@ def _refuse_repeats(path: Path, column: np.ndarray, what: str) -> None:
 def _read_log(path: Path, columns: str) -> np.ndarray:
     """Rows in the order of their first column, the time."""
     rows = _read_rows(path, columns)
-    if not ((rows[:, 0] >= 0) & (rows[:, 0] < 2**31)).all():
-        raise InputError(f"{path} has a time that is not in seconds since 1970: download it again")
+    if not ((rows[:, 0] > _EARLIEST_TIME_S) & (rows[:, 0] < 2**31)).all():
+        raise InputError(f"{path} has a bad time: its columns are {columns}, in seconds since 1970")
     return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
@@ -175,4 +177,6 @@ def _read_rows(path: Path, columns: str) -> np.ndarray:
                 problem = f"{shown(' '.join(cells))} is not {width} numbers ({columns})"
                 raise error_at(path, number, f"{problem}: mend it, or start the line with #")
             rows.append(row)
-    return np.array(rows, dtype=float).reshape(-1, width)
+    if not rows:
+        raise InputError(f"{path} has no rows: download it again")
+    return np.array(rows)

@@ -79,6 +79,8 @@ def to_number(text: str) -> float:
 
 def coordinate_problem(text: str) -> str:
     """Why a coordinate that is not within `MAX_COORDINATE` was refused."""
+    if not text:
+        return "a coordinate is missing: fill it in"
     if math.isnan(to_number(text)):
         return f"{shown(text)} is not a finite number: write it like -1.5 or 1e-5, with no unit"
     return f"{shown(text)} is too large: keep coordinates within {MAX_COORDINATE:g}"

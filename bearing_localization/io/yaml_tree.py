@@ -14,7 +14,7 @@ import yaml
 
 from bearing_localization.io.text import error_at, read_text, shown
 
-MAX_MEGABYTES = 32
+MAX_MEGABYTES = 16
 MAX_DEPTH = 20
 MAX_VALUES = 2_000_000
 

@@ -1,0 +1,123 @@
+"""`replay`: a bag through the protocol, offline or through real nodes."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections import deque
+from pathlib import Path
+
+from bearing_localization.cli.output import FINE, add_json_flag, print_json, print_table
+from bearing_localization.core.errors import InputError
+from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.io.bags import Bag
+from bearing_localization.io.fleet_file import load_fleet
+from bearing_localization.io.recording import Recording
+from bearing_localization.io.results import REPORT_NAME, prepare_results, write_results
+from bearing_localization.io.score import Score
+from bearing_localization.io.text import to_number
+from bearing_localization.sim.replay import replay
+
+_LEAST_RATE_HZ = 10.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bag", metavar="BAG", type=Path, help="a bag's folder, or one .mcap or .db3 file")
+    add("--fleet", metavar="FILE", type=Path, required=True, help="the fleet file")
+    add("--out", metavar="DIR", type=Path, required=True, help="where the results go")
+    add("--protocol", choices=PROTOCOLS, help="instead of the fleet file's protocol")
+    add("--live", action="store_true", help="play the bag to real nodes, on /clock")
+    add("--rate", metavar="R", type=_positive, help="with --live, play R times as fast (default 1)")
+    add("--duration", metavar="S", type=_positive, help="replay only the first S seconds")
+    add(
+        "--remap",
+        metavar="FROM:=TO",
+        type=_rule,
+        nargs="+",
+        action="extend",
+        default=[],
+        help="read the bag's topic or namespace FROM as TO",
+    )
+    add("--force", action="store_true", help="replace earlier results in DIR")
+    add_json_flag(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.rate and not arguments.live:
+        raise InputError("--rate needs --live: an offline replay runs as fast as it can")
+    fleet, out = _load(arguments), arguments.out
+    with (
+        Bag(arguments.bag, fleet, dict(arguments.remap), arguments.duration or math.inf) as bag,
+        Recording(fleet, bag.start) as recording,
+    ):
+        prepare_results(fleet, out, arguments.force)
+        arrivals = recording.watch(bag.arrivals())
+        if arguments.live:
+            from bearing_localization.ros.live_replay import replay_live
+
+            deque(arrivals, maxlen=0)  # Only the truth is wanted here; the nodes get raw messages.
+            recording.add(replay_live(fleet, bag, arguments.rate or 1.0, bag.end - bag.start))
+        else:
+            recording.add(replay(fleet, arrivals))
+        score = write_results(recording, out)
+    if arguments.json:
+        _print_json(score, fleet, bag, out)
+    else:
+        _print_for_people(score, bag, out)
+    return FINE
+
+
+def _load(arguments: argparse.Namespace) -> Fleet:
+    # A bag's topics and messages put the limits of ROS on the fleet, also offline.
+    fleet = load_fleet(arguments.fleet, live=True)
+    return fleet.with_settings(
+        protocol=arguments.protocol or fleet.settings.protocol,
+        rate_hz=max(fleet.settings.rate_hz, _LEAST_RATE_HZ),
+    )
+
+
+def _print_json(score: Score, fleet: Fleet, bag: Bag, out: Path) -> None:
+    print_json(
+        {
+            "rmse": score.rmse,
+            "inside_95": score.inside_95,
+            "window": score.window,
+            "robots": {name: result._asdict() for name, result in score.robots.items()},
+            "not_scored_because": score.reason,
+            "protocol": fleet.settings.protocol,
+            "duration": bag.end - bag.start,
+            "report": str(out / REPORT_NAME),
+        }
+    )
+
+
+def _print_for_people(score: Score, bag: Bag, out: Path) -> None:
+    if score.window:
+        rows = [(name, result.rmse, result.inside_95) for name, result in score.robots.items()]
+        print_table(
+            ["robot", "RMSE (m)", "truth inside 95 % ellipse"],
+            (
+                [name, f"{rmse:.3f}", f"{share:.1%}"]
+                for name, rmse, share in [*rows, ("all", score.rmse, score.inside_95)]
+            ),
+        )
+        start, end = (time - bag.start for time in score.window)
+        print(f"\nScored from {start:.1f} s to {end:.1f} s of the bag.")
+    else:
+        print(f"Not scored: {score.reason}.")
+    print(f"Trajectories and {REPORT_NAME} are in {out}")
+
+
+def _positive(text: str) -> float:
+    if not to_number(text) > 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return float(text)
+
+
+def _rule(text: str) -> tuple[str, str]:
+    old, _, new = text.partition(":=")
+    if not old or not new:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like /old/topic:=/new/topic")
+    return old, new

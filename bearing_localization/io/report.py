@@ -1,0 +1,251 @@
+"""One picture of a run: trajectories over the truth, errors in their band, and the verdict."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from bearing_localization.io.recording import Recording
+from bearing_localization.io.report_tracks import Track, finite, metres, plain, tracks_of
+from bearing_localization.io.score import Score
+
+_INK, _MUTED, _TRUTH, _FAINT = "#111827", "#6b7280", "#b4bac4", "#eceef1"
+_HEALTH = {
+    "localizable, localized": "#86cfae",
+    "uncertain, coasting": "#f8cd6b",
+    "not localizable, lost": "#d9485f",
+}
+_STYLE = {
+    "font.size": 9.5,
+    "text.color": _INK,
+    "axes.edgecolor": "#cfd4db",
+    "axes.labelcolor": _MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 8),
+    "grid.color": _FAINT,
+    "xtick.color": _MUTED,
+    "ytick.color": _MUTED,
+    "legend.frameon": False,
+}
+_MOST_COLUMNS = 6
+_MOST_NAMED = 12
+_MOST_VERDICTS = 2000
+
+
+def write_report(recording: Recording, score: Score, path: Path, time_unit: str) -> None:
+    tracks = tracks_of(recording)
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(13, 8), dpi=130)
+        FigureCanvasAgg(figure)
+        groups, maps, charts, timeline = _lay_out(figure, tracks, recording.fleet.network.dimension)
+        for group, map_axes, chart in zip(groups, maps, charts, strict=True):
+            _draw_map(map_axes, group, tracks, recording)
+            _draw_errors(chart, group)
+            if len(groups) > 1:
+                _head_column(map_axes, group[0], score)
+        scored_from = score.window[0] - recording.start if score.window else 0.0
+        _scale_errors(charts, tracks, scored_from)
+        _draw_timeline(timeline, recording)
+        for axes in *charts, timeline:
+            axes.set_xlim(0, max(recording.end - recording.start, 0) or 1)
+            axes.set_xlabel(f"time ({time_unit})")
+        for axes in *maps[1:], *charts[1:]:
+            axes.set_ylabel("")
+            axes.tick_params(which="both", labelleft=False)
+        _draw_heading(figure, score, recording, time_unit)
+        figure.savefig(path)
+
+
+def _lay_out(
+    figure: Figure, tracks: list[Track], dimension: int
+) -> tuple[list[list[Track]], list[Any], list[Any], Any]:
+    """A few robots that move on a plane get a column each, since their paths would tangle."""
+    margins: dict[str, Any] = {"left": 0.075, "right": 0.975, "bottom": 0.065}
+    if dimension == 2 and 2 < len(tracks) <= _MOST_COLUMNS and any(t.moves for t in tracks):
+        grid = figure.add_gridspec(
+            3, len(tracks), height_ratios=[3.6, 1.05, 0.9], hspace=0.3, wspace=0.09, top=0.835,
+            **margins,
+        )  # fmt: skip
+        maps, charts = (
+            [figure.add_subplot(grid[r, c]) for c in range(len(tracks))] for r in (0, 1)
+        )
+        return [[track] for track in tracks], maps, charts, figure.add_subplot(grid[2, :])
+    grid = figure.add_gridspec(2, 2, height_ratios=[2.4, 1], wspace=0.25, top=0.86, **margins)
+    map_axes = figure.add_subplot(grid[:, 0], projection="3d" if dimension > 2 else None)
+    return [tracks], [map_axes], [figure.add_subplot(grid[0, 1])], figure.add_subplot(grid[1, 1])
+
+
+def _draw_heading(figure: Figure, score: Score, recording: Recording, time_unit: str) -> None:
+    network = recording.fleet.network
+    robots, anchors = (
+        _counted(len(network.followers), "robot"),
+        _counted(network.anchor_count, "anchor"),
+    )
+    title = f"{robots}, {anchors}, {recording.fleet.settings.protocol} protocol"
+    summary = f"Not scored: {score.reason}"
+    if score.window and score.rmse is not None:
+        start, end = (time - recording.start for time in score.window)
+        summary = (
+            f"RMSE {metres(score.rmse)} from {round(start, 1):g} to {round(end, 1):g} {time_unit}"
+        )
+        summary += (
+            f", with the truth inside the 95 % ellipse {_percent(score.inside_95)} of the time"
+        )
+    figure.text(0.075, 0.955, title, fontsize=16, fontweight="bold")
+    figure.text(0.075, 0.923, summary, fontsize=11, color=_MUTED)
+    truth = [Line2D([], [], color=_TRUTH, linewidth=3, label="truth")]
+    handles = [
+        Line2D([], [], color=_INK, linewidth=1, label="estimate"),
+        *(truth if recording.truth_spans else []),
+        Line2D([], [], color=_INK, marker="^", linestyle="", label="anchor"),
+        Patch(color=_INK, alpha=0.15, linewidth=0, label="95 % band"),
+        *(Patch(color=colour, label=label) for label, colour in _HEALTH.items()),
+    ]
+    figure.legend(
+        handles=handles, loc="lower left", bbox_to_anchor=(0.075, 0.885), ncol=len(handles),
+        borderpad=0, borderaxespad=0, handlelength=1.4, columnspacing=1.6,
+    )  # fmt: skip
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _percent(share: float | None) -> str:
+    return f"{100 * (share or 0):.0f} %"
+
+
+def _head_column(axes: Any, track: Track, score: Score) -> None:
+    axes.set_title(
+        plain(track.name)[:16], loc="left", color=track.colour, fontweight="bold", size=11
+    )
+    if track.name in score.robots:
+        axes.set_title(metres(score.robots[track.name].rmse), loc="right", color=_MUTED, size=10)
+
+
+def _draw_map(axes: Any, group: list[Track], tracks: list[Track], recording: Recording) -> None:
+    network, moving = recording.fleet.network, recording.fleet.moving_anchors
+    size = min(network.dimension, 3)
+    fixed = network.anchor_positions[[name not in moving for name in network.anchors], :size]
+    is_few = len(group) <= _MOST_NAMED
+    for track in group:
+        path, truth = track.positions[:, :size], track.truth[:, :size]
+        if track.moves:
+            axes.plot(*truth.T, color=_TRUTH, linewidth=2.6, zorder=2)
+        else:
+            ring = {"markersize": 11 if is_few else 6, "fillstyle": "none", "markeredgewidth": 2}
+            axes.plot(*finite(truth)[:1].T, "o", color=_TRUTH, zorder=2, **ring)
+        axes.plot(*path.T, color=track.colour, linewidth=0.9 if is_few else 0.4, zorder=3)
+        for last in finite(path[-1:]):
+            marker = "^" if track.name in moving else "o"
+            dot = {"color": track.colour, "markersize": 5 if is_few else 2.5, "zorder": 5}
+            axes.plot(*last[:, None], marker, **dot)
+            if is_few and group is tracks:
+                axes.text(*last, "   " + plain(track.name), color=track.colour, va="bottom")
+    axes.plot(*fixed.T, "^", color=_INK, markersize=6.5, markeredgewidth=0, zorder=4)
+    if unplaced := [track.name for track in group if np.isnan(track.bounds[-1])]:
+        names = ", ".join(unplaced) if len(unplaced) <= 3 else f"{len(unplaced)} robots"
+        note = axes.text2D if size == 3 else axes.text
+        note(
+            0.02, 0.01, plain(f"no fix at the end: {names}"), transform=axes.transAxes, va="bottom"
+        )
+    everything = [fixed, *(rows[:, :size] for t in tracks for rows in (t.positions, t.truth))]
+    _frame_map(axes, finite(np.vstack(everything)))
+
+
+def _frame_map(axes: Any, points: np.ndarray) -> None:
+    """Fill the axes with the points, at one scale in every direction."""
+    if not len(points):
+        return
+    low, high = points.min(axis=0), points.max(axis=0)
+    spans = 1.08 * np.maximum(high - low, 0.3 * (high - low).max() or 1.0)
+    if len(spans) == 3:
+        axes.set_box_aspect(spans)
+        for axis in axes.xaxis, axes.yaxis, axes.zaxis:
+            axis.set_pane_color((0.98, 0.98, 0.99))
+    else:
+        shape = axes.get_window_extent().size
+        spans = shape * (spans / shape).max()
+    # Long labels, as of UTM coordinates, leave room for few ticks.
+    axes.locator_params(nbins=3 if np.abs(points).max() > 1e4 else 6, steps=[1, 2, 5, 10])
+    for name, centre, span in zip("xyz", (low + high) / 2, spans, strict=False):
+        limits = centre - span / 2, centre + span / 2
+        axes.set(**{f"{name}lim": limits, f"{name}label": f"{name} (m)"})
+
+
+def _draw_errors(axes: Any, group: list[Track]) -> None:
+    is_few = len(group) <= _MOST_NAMED
+    shade = {"alpha": max(0.2 / max(len(group), 1) ** 0.7, 0.01), "linewidth": 0}
+    for track in group:
+        axes.plot(track.times, track.errors, color=track.colour, linewidth=0.8 if is_few else 0.3)
+    # More bands than this would merge into one blot, and take long to draw.
+    for track in group[:: len(group) // 50 + 1]:
+        axes.fill_between(track.times, 0, track.bounds, color=track.colour, **shade)
+    has_truth = any(len(finite(track.truth)) for track in group)
+    axes.set_ylabel("error (m)" if has_truth else "95 % band (m)")
+
+
+def _scale_errors(charts: Sequence[Any], tracks: list[Track], scored_from: float) -> None:
+    """One scale for all charts. It shows every scored error, and is logarithmic if need be."""
+    errors = np.concatenate([[], *(finite(t.errors[t.times >= scored_from]) for t in tracks)])
+    bounds = np.concatenate([[], *(finite(track.bounds) for track in tracks)])
+    lengths = errors[errors > 0] if errors.any() else bounds
+    if not len(lengths):
+        return
+    usual_bound = np.median(bounds) if len(bounds) else 0.0
+    top = 1.1 * max(lengths.max(), 1.5 * usual_bound)
+    for axes in charts:
+        if top > 100 * np.percentile(lengths, 25):
+            axes.set_yscale("log")
+            axes.set_ylim(max(np.percentile(lengths, 0.5) / 3, top * 1e-18), top * 2)
+        else:
+            axes.set_ylim(0, top)
+
+
+def _draw_timeline(axes: Any, recording: Recording) -> None:
+    axes.grid(False)
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(axis="y", length=0)
+    rows = recording.verdicts(_MOST_VERDICTS)
+    if not len(rows):
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "no verdict was given", transform=axes.transAxes, ha="center")
+        return
+    times = rows[:, 0] - recording.start
+    edges = np.append(times, max(times[-1], recording.end - recording.start))
+    verdict, states = rows[:, 1], rows[:, 2:].T
+    reported = ~np.isnan(states).all(axis=1)
+    names = [name for name, is_in in zip(recording.robots, reported, strict=True) if is_in]
+    states = states[reported]
+    if len(names) <= _MOST_COLUMNS + 2:
+        labels = {row + 1.5: plain(name[:12]) for row, name in enumerate(names)}
+        lanes = np.arange(len(names) + 2.0)
+        gaps = lanes
+    else:
+        # Sorted from best to worst, the lanes read as shares of the fleet.
+        states = np.sort(states, axis=0)
+        labels = {3.5: f"{len(names)} robots"}
+        lanes = np.append(0, np.linspace(1, 6, len(names) + 1))
+        gaps = lanes[:2]
+    colours = ListedColormap(list(_HEALTH.values()))
+    cells = np.ma.masked_invalid(np.vstack([verdict, states]))
+    axes.pcolormesh(edges, lanes, cells, cmap=colours, vmin=-0.5, vmax=2.5)
+    for gap in gaps:
+        axes.axhline(gap, color="white", linewidth=4 if gap == 1 else 1.5)
+    axes.set_ylim(lanes[-1], 0)
+    axes.set_yticks([0.5, *labels], ["verdict", *labels.values()], fontsize=8.5)
