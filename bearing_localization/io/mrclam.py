@@ -102,17 +102,17 @@ class _RobotLogs:
         steady = self._vicon_times[_one_per_period(self._vicon_times, _IMU_PERIOD_S)]
         self._imu_times = np.union1d(steady, [time for time, _, _ in self._sightings])
         self.tally.sightings, self.tally.odometry = len(self._sightings), len(self._odometry)
-        logs = self._sightings, self._odometry, self._truth, self._imu_times
-        self.message_count = sum(map(len, logs))
+        arrays = self._odometry, self._truth, self._imu_times
+        self.message_count = len(self._sightings) + sum(map(len, arrays))
 
     def streams(self, messages: PlanarMessages, frame: str) -> list[Iterator[Stamped]]:
         """At equal stamps, the orientation comes before the sighting that needs it."""
         robot = self.robot
         imu = zip(self._imu_times.tolist(), self._headings(self._imu_times), strict=True)
-        odometry = zip(self._odometry.tolist(), self._headings(self._odometry[:, 0]), strict=True)
+        odometry = np.column_stack([self._odometry, self._headings(self._odometry[:, 0])])
         return [
             (messages.imu(robot, time, heading) for time, heading in imu),
-            (messages.odometry(robot, *command, heading=heading) for command, heading in odometry),
+            (messages.odometry(robot, *row) for row in odometry.tolist()),
             (messages.bearing(robot, *sighting) for sighting in self._sightings),
             (messages.truth(robot, frame, *pose) for pose in self._truth.tolist()),
         ]

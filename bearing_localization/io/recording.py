@@ -73,6 +73,7 @@ class Recording:
             if isinstance(item, VerdictSample):
                 states = (_rank(item.states.get(robot), STATES) for robot in self.robots)
                 self._verdicts.append([item.time, _rank(item.verdict, VERDICTS), *states])
+                self._cover(item.time)
                 continue
             robot, content = item
             if isinstance(content, TruePosition):
@@ -80,7 +81,7 @@ class Recording:
                 continue
             stamp, _, position, covariance = content
             self._estimates[robot].append([stamp, *position.tolist(), *covariance.ravel().tolist()])
-            self.start, self.end = min(self.start, stamp), max(self.end, stamp)
+            self._cover(stamp)
         for problem, count in self._bad_truth.items():
             _log.warning("%d ground truth messages %s", count, problem)
         self._bad_truth.clear()
@@ -118,6 +119,12 @@ class Recording:
             for rows in self._verdicts.blocks(step)
         ]
         return np.vstack([np.empty((0, self._verdicts.width)), *blocks])
+
+    def _cover(self, time: float) -> None:
+        if time > self.end:
+            self.end = time
+        if time < self.start:
+            self.start = time
 
     def _spools(self, kind: str, width: int) -> dict[str, _Spool]:
         return {

@@ -23,7 +23,7 @@ _INK, _MUTED, _TRUTH, _FAINT = "#111827", "#6b7280", "#b4bac4", "#eceef1"
 _HEALTH = {
     "localizable, localized": "#86cfae",
     "uncertain, coasting": "#f8cd6b",
-    "not localizable, lost": "#d9485f",
+    "not localizable, lost": "#e0707f",
 }
 _STYLE = {
     "font.size": 9.5,
@@ -67,7 +67,7 @@ def write_report(recording: Recording, score: Score, path: Path, time_unit: str)
         for axes in *maps[1:], *charts[1:]:
             axes.set_ylabel("")
             axes.tick_params(which="both", labelleft=False)
-        _draw_heading(figure, score, recording, time_unit)
+        _draw_heading(figure, recording, _summary(score, tracks, recording.start, time_unit))
         figure.savefig(path)
 
 
@@ -85,27 +85,30 @@ def _lay_out(
             [figure.add_subplot(grid[r, c]) for c in range(len(tracks))] for r in (0, 1)
         )
         return [[track] for track in tracks], maps, charts, figure.add_subplot(grid[2, :])
-    grid = figure.add_gridspec(2, 2, height_ratios=[2.4, 1], wspace=0.25, top=0.86, **margins)
+    grid = figure.add_gridspec(2, 2, height_ratios=[3.4, 1], wspace=0.25, top=0.86, **margins)
     map_axes = figure.add_subplot(grid[:, 0], projection="3d" if dimension > 2 else None)
     return [tracks], [map_axes], [figure.add_subplot(grid[0, 1])], figure.add_subplot(grid[1, 1])
 
 
-def _draw_heading(figure: Figure, score: Score, recording: Recording, time_unit: str) -> None:
+def _summary(score: Score, tracks: list[Track], origin: float, time_unit: str) -> str:
+    if score.window is None or score.rmse is None:
+        return f"Not scored: {score.reason}"
+    start, end = (round(time - origin, 1) for time in score.window)
+    summary = f"RMSE {metres(score.rmse)} from {start:g} to {end:g} {time_unit}"
+    summary += f"; truth inside the 95 % ellipse {100 * (score.inside_95 or 0):.1f} % of the time"
+    last_errors = finite(np.array([track.errors[-1] for track in tracks]))
+    if len(last_errors) and not any(track.moves for track in tracks):
+        summary += f"; worst error at the end {metres(last_errors.max())}"
+    return summary
+
+
+def _draw_heading(figure: Figure, recording: Recording, summary: str) -> None:
     network = recording.fleet.network
     robots, anchors = (
         _counted(len(network.followers), "robot"),
         _counted(network.anchor_count, "anchor"),
     )
     title = f"{robots}, {anchors}, {recording.fleet.settings.protocol} protocol"
-    summary = f"Not scored: {score.reason}"
-    if score.window and score.rmse is not None:
-        start, end = (time - recording.start for time in score.window)
-        summary = (
-            f"RMSE {metres(score.rmse)} from {round(start, 1):g} to {round(end, 1):g} {time_unit}"
-        )
-        summary += (
-            f", with the truth inside the 95 % ellipse {_percent(score.inside_95)} of the time"
-        )
     figure.text(0.075, 0.955, title, fontsize=16, fontweight="bold")
     figure.text(0.075, 0.923, summary, fontsize=11, color=_MUTED)
     truth = [Line2D([], [], color=_TRUTH, linewidth=3, label="truth")]
@@ -126,16 +129,12 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def _percent(share: float | None) -> str:
-    return f"{100 * (share or 0):.0f} %"
-
-
 def _head_column(axes: Any, track: Track, score: Score) -> None:
-    axes.set_title(
-        plain(track.name)[:16], loc="left", color=track.colour, fontweight="bold", size=11
-    )
+    style = {"loc": "left", "color": track.colour, "fontweight": "bold", "size": 11}
+    name = axes.set_title(plain(track.name[:14]), **style)
     if track.name in score.robots:
-        axes.set_title(metres(score.robots[track.name].rmse), loc="right", color=_MUTED, size=10)
+        rmse = f"  {metres(score.robots[track.name].rmse)}"
+        axes.annotate(rmse, (1, 0), xycoords=name, va="bottom", color=_MUTED, size=10.5)
 
 
 def _draw_map(axes: Any, group: list[Track], tracks: list[Track], recording: Recording) -> None:
@@ -158,7 +157,7 @@ def _draw_map(axes: Any, group: list[Track], tracks: list[Track], recording: Rec
             if is_few and group is tracks:
                 axes.text(*last, "   " + plain(track.name), color=track.colour, va="bottom")
     axes.plot(*fixed.T, "^", color=_INK, markersize=6.5, markeredgewidth=0, zorder=4)
-    if unplaced := [track.name for track in group if np.isnan(track.bounds[-1])]:
+    if unplaced := [track.name for track in group if not track.has_fix[-1]]:
         names = ", ".join(unplaced) if len(unplaced) <= 3 else f"{len(unplaced)} robots"
         note = axes.text2D if size == 3 else axes.text
         note(
@@ -175,7 +174,7 @@ def _frame_map(axes: Any, points: np.ndarray) -> None:
     low, high = points.min(axis=0), points.max(axis=0)
     spans = 1.08 * np.maximum(high - low, 0.3 * (high - low).max() or 1.0)
     if len(spans) == 3:
-        axes.set_box_aspect(spans)
+        axes.set_box_aspect(tuple(spans))
         for axis in axes.xaxis, axes.yaxis, axes.zaxis:
             axis.set_pane_color((0.98, 0.98, 0.99))
     else:
@@ -190,20 +189,21 @@ def _frame_map(axes: Any, points: np.ndarray) -> None:
 
 def _draw_errors(axes: Any, group: list[Track]) -> None:
     is_few = len(group) <= _MOST_NAMED
-    shade = {"alpha": max(0.2 / max(len(group), 1) ** 0.7, 0.01), "linewidth": 0}
+    shade = {"alpha": max(0.2 / max(len(group), 1), 0.008), "linewidth": 0}
     for track in group:
         axes.plot(track.times, track.errors, color=track.colour, linewidth=0.8 if is_few else 0.3)
     # More bands than this would merge into one blot, and take long to draw.
-    for track in group[:: len(group) // 50 + 1]:
+    for track in group[:: len(group) // 25 + 1]:
         axes.fill_between(track.times, 0, track.bounds, color=track.colour, **shade)
     has_truth = any(len(finite(track.truth)) for track in group)
     axes.set_ylabel("error (m)" if has_truth else "95 % band (m)")
 
 
 def _scale_errors(charts: Sequence[Any], tracks: list[Track], scored_from: float) -> None:
-    """One scale for all charts. It shows every scored error, and is logarithmic if need be."""
-    errors = np.concatenate([[], *(finite(t.errors[t.times >= scored_from]) for t in tracks)])
-    bounds = np.concatenate([[], *(finite(track.bounds) for track in tracks)])
+    """One scale, logarithmic if need be, that fits the scored errors of robots with a fix."""
+    scored = (track.errors[track.has_fix & (track.times >= scored_from)] for track in tracks)
+    errors = finite(np.concatenate([[], *scored]))
+    bounds = np.concatenate([[], *(track.bounds[track.has_fix] for track in tracks)])
     lengths = errors[errors > 0] if errors.any() else bounds
     if not len(lengths):
         return
@@ -224,7 +224,7 @@ def _draw_timeline(axes: Any, recording: Recording) -> None:
     rows = recording.verdicts(_MOST_VERDICTS)
     if not len(rows):
         axes.set_yticks([])
-        axes.text(0.5, 0.5, "no verdict was given", transform=axes.transAxes, ha="center")
+        axes.text(0.5, 0.5, "no verdict", transform=axes.transAxes, ha="center")
         return
     times = rows[:, 0] - recording.start
     edges = np.append(times, max(times[-1], recording.end - recording.start))

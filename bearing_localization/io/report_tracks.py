@@ -15,19 +15,20 @@ _MOST_POINTS_EACH = 4000
 
 
 class Track(NamedTuple):
-    """One robot. While it has no fix, its positions and bounds are NaN."""
+    """One robot. While it has no fix, its positions are NaN."""
 
     name: str
     colour: str
     times: np.ndarray
     positions: np.ndarray
     truth: np.ndarray
+    errors: np.ndarray
     bounds: np.ndarray
     """The longest semi-axis of the 95 % ellipse."""
 
     @property
-    def errors(self) -> np.ndarray:
-        return np.linalg.norm(self.positions - self.truth, axis=1)
+    def has_fix(self) -> np.ndarray:
+        return ~np.isnan(self.positions[:, 0])
 
     @property
     def moves(self) -> bool:
@@ -51,10 +52,11 @@ def tracks_of(recording: Recording) -> list[Track]:
         bounds = ellipse_95(covariances)[0][:, -1]
         # An estimate that could be anywhere in the scene is no position, at whatever scale.
         reach = np.linalg.norm(positions - anchors.mean(axis=0), axis=1)
-        no_fix = ~(bounds <= 2 * np.maximum(scene, reach))
-        positions[no_fix] = bounds[no_fix] = np.nan
+        errors = np.linalg.norm(positions - truth, axis=1)
+        positions[bounds > np.maximum(scene, reach)] = np.nan
         colour = _COLOURS[number % len(_COLOURS)]
-        tracks.append(Track(name, colour, times - recording.start, positions, truth, bounds))
+        times = times - recording.start
+        tracks.append(Track(name, colour, times, positions, truth, errors, bounds))
     return tracks
 
 
@@ -74,4 +76,4 @@ def plain(text: str) -> str:
 
 
 def metres(length: float) -> str:
-    return f"{length:.3g} m"
+    return f"{length:.3f} m" if 0.01 <= length < 100 else f"{length:.3g} m"
