@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from bearing_localization.core.network import Network
 from bearing_localization.core.settings import Settings
@@ -44,3 +45,13 @@ class Fleet:
         active = {network.names[number] for number in observers}
         active.update(network.followers, self.observing_anchors, self.moving_anchors)
         return tuple(name for name in network.names if name in active)
+
+    def with_settings(self, **changes: Any) -> Fleet:
+        settings = replace(self.settings, **changes)
+        network = replace(
+            self.network,
+            bearing_sigma_deg=settings.bearing_sigma_deg,
+            bearing_max_error_deg=settings.bearing_max_error_deg,
+            share_bearings=settings.share_bearings,
+        )
+        return replace(self, network=network, settings=settings)

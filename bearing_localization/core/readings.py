@@ -59,3 +59,11 @@ class Arrival(NamedTuple):
     time: float
     robot: str
     content: Reading | TruePosition
+
+
+class VerdictSample(NamedTuple):
+    """The monitor's view at one time. A state is `localized`, `coasting` or `lost`."""
+
+    time: float
+    verdict: str
+    states: dict[str, str]

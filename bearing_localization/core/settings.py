@@ -53,9 +53,49 @@ class Settings:
     share_bearings: bool = setting(
         True, "Tell each target what was seen, so that one-way sensing works."
     )
+    gain: float = setting(
+        0.8,
+        "The step of `projection`, times a robot's number of neighbours. Stable below 1.",
+        (0.001, 0.99),
+    )
+    sighting_timeout_s: float = setting(
+        2.0, "How long a sighting is held when no newer one comes.", (0.01, 3600.0)
+    )
+    neighbour_timeout_s: float = setting(
+        2.0, "How long a silent neighbour is still used; at least ten updates.", (0.01, 3600.0)
+    )
+    max_delay_s: float = setting(2.0, "How late a sensor message may arrive.", (0.01, 30.0))
+    heading_sigma_deg: float = setting(
+        0.5, "Slowly changing error of a robot's heading, which `tracking` estimates.", (0.0, 45.0)
+    )
+    odom_sigma_mps: float = setting(
+        0.0,
+        "Error of odometry's velocity. 0 picks 0.05, or less for anchors under 4 m apart.",
+        (0.0, 100.0),
+    )
+    speed_sigma_mps: float = setting(
+        0.0,
+        "Usual speed of a robot without odometry. 0 picks 1, or less for anchors under 4 m apart.",
+        (0.0, 1000.0),
+    )
+    lost_sigma_m: float = setting(
+        0.0,
+        "Standard deviation above which a robot has no fix. 0 picks 1/4 of the anchors' span.",
+        (0.0, 1e6),
+    )
+    coast_timeout_s: float = setting(
+        10.0, "How long a robot may coast before the monitor calls it lost.", (0.0, 3600.0)
+    )
     score_after_s: float = setting(
         0.0, "Seconds at the start of a replay that its score leaves out.", (0.0, 1e6)
     )
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if not self.frame:
+            raise InputError("frame is empty: name the global frame, such as map")
+        if not self.share_bearings and self.protocol != "projection":
+            raise InputError(
+                f"share_bearings is false, but {self.protocol} needs shared sightings: "
+                "set it to true, or use protocol projection"
+            )

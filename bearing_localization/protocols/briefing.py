@@ -1,0 +1,91 @@
+"""All that a robot knows before it starts. Ground truth is not part of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bearing_localization.core.fleet import Fleet, Mount
+from bearing_localization.core.settings import Settings
+
+# A velocity error, or an unmeasured velocity, keeps its value for about this long.
+VELOCITY_MEMORY_S = 2.0
+_SPAN_OF_ONE_ANCHOR_M = 10.0
+_SMALL_FLEET_M = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What a fleet's robots share, with each automatic setting worked out."""
+
+    settings: Settings
+    fixed_anchors: Mapping[str, np.ndarray]
+    moving_anchors: Mapping[str, np.ndarray]
+    roster: frozenset[str]
+    mounts: Mapping[str, Mount]
+    centre: np.ndarray
+    span: float
+    """The diagonal of the box around the anchors: the fleet's unit of length."""
+
+    @classmethod
+    def of(cls, fleet: Fleet) -> Briefing:
+        network = fleet.network
+        anchors, moving = network.anchors.items(), fleet.moving_anchors
+        span = float(np.linalg.norm(np.ptp(network.anchor_positions, axis=0)))
+        return cls(
+            fleet.settings,
+            {name: position for name, position in anchors if name not in moving},
+            {name: position for name, position in anchors if name in moving},
+            frozenset(network.names),
+            fleet.mounts,
+            network.anchor_positions.mean(axis=0),
+            span or _SPAN_OF_ONE_ANCHOR_M,
+        )
+
+    def is_anchor(self, name: str) -> bool:
+        return name in self.fixed_anchors or name in self.moving_anchors
+
+    @property
+    def dimension(self) -> int:
+        return len(self.centre)
+
+    @property
+    def bearing_sigma(self) -> float:
+        """In radians, and never quite zero, so that covariances stay positive."""
+        return max(math.radians(self.settings.bearing_sigma_deg), 1e-5)
+
+    @property
+    def odom_sigma(self) -> float:
+        return self.settings.odom_sigma_mps or 0.05 * min(1.0, self.span / _SMALL_FLEET_M)
+
+    @property
+    def speed_sigma(self) -> float:
+        return self.settings.speed_sigma_mps or min(1.0, self.span / _SMALL_FLEET_M)
+
+    @property
+    def lost_sigma(self) -> float:
+        return self.settings.lost_sigma_m or self.span / 4
+
+    @property
+    def no_fix_sigma(self) -> float:
+        """The standard deviation of a robot that knows nothing yet."""
+        return 30.0 * max(self.span, self.lost_sigma, 1.0)
+
+    @property
+    def least_variance(self) -> float:
+        return (1e-5 * self.span) ** 2
+
+    @property
+    def neighbour_timeout(self) -> float:
+        return max(self.settings.neighbour_timeout_s, 10 / self.settings.rate_hz)
+
+    def has_fix(self, covariance: np.ndarray) -> bool:
+        return bool(covariance.trace() <= self.lost_sigma**2)
+
+
+def drift_variance(velocity_sigma: float, duration: float) -> float:
+    """How far a velocity error moves a position, squared, on each axis."""
+    return velocity_sigma**2 * duration * min(duration, 2 * VELOCITY_MEMORY_S)

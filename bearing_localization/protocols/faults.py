@@ -1,0 +1,48 @@
+"""Keeps count of what went wrong, in bounded memory, for diagnostics and logs."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+_REMEMBERED_S = 5.0
+_LONGEST_QUOTE = 60
+
+
+class Refusal(Exception):
+    """Input that cannot be used. `kind` comes from a fixed set; `detail` names cause and fix."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(detail)
+        self.kind = kind
+
+
+def quoted(text: str) -> str:
+    """Someone else's text, made short and safe to print."""
+    return ascii(text[:_LONGEST_QUOTE])
+
+
+class Faults:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._latest: dict[str, tuple[float, str]] = {}
+
+    def record(self, now: float, kind: str, detail: str) -> None:
+        self.counts[kind] += 1
+        self._latest[kind] = (now, detail)
+
+    def refuse(self, now: float, topic: str, refusal: Refusal) -> None:
+        self.record(now, refusal.kind, f"{topic}: dropped {refusal}")
+
+    def summary(self) -> list[str]:
+        return [
+            f"{detail} ({self.counts[kind]} of this kind)"
+            for kind, (_, detail) in self._latest.items()
+        ]
+
+    def recent(self, now: float) -> dict[str, str]:
+        """The latest detail of each kind that has just happened."""
+        return {
+            kind: detail
+            for kind, (time, detail) in self._latest.items()
+            if abs(now - time) <= _REMEMBERED_S
+        }

@@ -1,0 +1,99 @@
+"""A robot's own account of how it is doing, with the likely cause of each problem."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from bearing_localization.core.readings import Estimate
+from bearing_localization.protocols.anchor import MovingAnchor
+from bearing_localization.protocols.estimator import Context, Estimator
+from bearing_localization.protocols.neighbour import Neighbour
+
+SILENCE_S = 3.0
+
+
+class Health(NamedTuple):
+    has_fix: bool
+    sigma: float
+    """The root of the covariance's trace, in metres."""
+    neighbours: list[str]
+    unheard: list[str]
+    """Neighbours that are seen but not heard."""
+    problems: dict[str, str]
+    """One line for each kind of present problem."""
+    counts: dict[str, int]
+    """How often each kind of fault has happened."""
+
+
+def assess(
+    context: Context, estimator: Estimator, estimate: Estimate | None, started_at: float, now: float
+) -> Health:
+    name, neighbourhood = context.name, context.neighbourhood
+    in_touch = list(neighbourhood.in_touch(now))
+    unheard = [
+        neighbour
+        for neighbour in in_touch
+        if not context.briefing.is_anchor(name)
+        and not neighbourhood.is_located(now, neighbour)
+        and now - neighbour.met_at > SILENCE_S
+    ]
+    problems = context.faults.recent(now)
+    if unheard:
+        problems["silent_neighbour"] = "; ".join(_why_unheard(context, n) for n in unheard[:5])
+    if skewed := [neighbour for neighbour in in_touch if neighbour.clock_offset]:
+        lags = ", ".join(f"{n.name} by {-n.clock_offset:+.3g} s" for n in skewed[:5])
+        problems["clock_offset"] = (
+            f"stamps differ from this clock ({lags}), which is allowed for; "
+            "synchronize the clocks, or look for a slow link"
+        )
+    if now - started_at > SILENCE_S:
+        problems.update(_silent_sensors(context, estimator, now, is_seen=bool(in_touch)))
+    return Health(
+        estimate is not None and context.briefing.has_fix(estimate.covariance),
+        math.inf if estimate is None else math.sqrt(estimate.covariance.trace()),
+        sorted(neighbour.name for neighbour in in_touch),
+        sorted(neighbour.name for neighbour in unheard),
+        problems,
+        dict(context.faults.counts),
+    )
+
+
+def _why_unheard(context: Context, neighbour: Neighbour) -> str:
+    name = neighbour.name
+    if neighbour.disputed_at > -math.inf and neighbour.estimates:
+        return f"/{name}/estimate is not used, as two robots have that name"
+    if neighbour.estimates:
+        return f"/{name}/estimate has gone silent: its localizer or the network is down"
+    if name not in context.briefing.roster:
+        return (
+            f"/{name}/estimate was never heard, and the fleet does not list {name}: a wrong name?"
+        )
+    return f"/{name}/estimate was never heard: start its localizer, with this ROS_DOMAIN_ID"
+
+
+def _silent_sensors(
+    context: Context, estimator: Estimator, now: float, is_seen: bool
+) -> dict[str, str]:
+    name, sensors = context.name, context.sensors
+    problems = {}
+    if sensors.last_bearing_at is None:
+        cause = "is the sensor running, and publishing TransformStamped on this topic?"
+        if is_seen:
+            cause = "only other robots' sightings locate it; if it has a sensor, check the topic"
+        problems["no_bearings"] = f"nothing has come on /{name}/bearings: {cause}"
+    elif now - sensors.last_bearing_at > SILENCE_S:
+        problems["no_bearings"] = (
+            f"nothing on /{name}/bearings for {now - sensors.last_bearing_at:.0f} s: "
+            "no target is in view, or the sensor has stopped"
+        )
+    if sensors.odometer.has_run and now - sensors.odometer.latest_stamp > SILENCE_S:
+        problems["no_odometry"] = f"/{name}/odom has gone silent: check its driver"
+    if isinstance(estimator, MovingAnchor) and (
+        estimator.pose is None or now - estimator.pose.stamp > SILENCE_S
+    ):
+        problems["no_pose"] = (
+            f"no pose for the moving anchor {name}: check its topic under moving_anchors, "
+            "which must carry PoseWithCovarianceStamped"
+        )
+    return problems

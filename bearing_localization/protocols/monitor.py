@@ -1,0 +1,165 @@
+"""The monitor's judgement of a fleet, with no ROS and no ground truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.core.analysis import Report, check
+from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry, VerdictSample
+from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.protocols.faults import Faults, Refusal, quoted
+from bearing_localization.protocols.health import SILENCE_S
+from bearing_localization.protocols.history import Odometer
+from bearing_localization.protocols.live_network import Watched, connected_to_anchors, live_network
+from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
+from bearing_localization.protocols.validation import check_estimate
+
+PERIOD_S = 1.0
+_MOST_UNLISTED = 256
+
+
+class RobotReview(NamedTuple):
+    state: str
+    """`localized`, `coasting` or `lost`."""
+    reason: str
+    estimate: Estimate | None
+    error_bound: float | None
+    """How far the published estimate can be from the truth, in metres."""
+
+
+@dataclass(frozen=True)
+class Review:
+    time: float
+    report: Report
+    """Its error bounds are for the published estimates, where robots have published any."""
+    robots: dict[str, RobotReview]
+    sightings: list[tuple[str, str]]
+    problems: dict[str, str]
+
+    def sample(self) -> VerdictSample:
+        states = {name: robot.state for name, robot in self.robots.items()}
+        return VerdictSample(self.time, self.report.verdict, states)
+
+
+class Monitor:
+    """No input makes it raise: what cannot be used is dropped, and shows in the review."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.briefing = Briefing.of(fleet)
+        self.faults = Faults()
+        self.robots = {name: Watched() for name in fleet.robots}
+        self.unlisted: set[str] = set()
+        """Targets that the fleet does not list, seen since the last review."""
+        self._sensors: dict[str, Sensors] = {}
+        self._time = -math.inf
+
+    def add_robot(self, name: str) -> bool:
+        """Watch a robot that the fleet does not list, if there is room."""
+        if len(self.robots) >= len(self.briefing.roster) + _MOST_UNLISTED:
+            return False
+        self.robots[name] = Watched()
+        return True
+
+    def sense(self, now: float, name: str, reading: Bearing | Odometry | Imu) -> None:
+        self._set_time(now)
+        if name not in self._sensors:
+            self._sensors[name] = Sensors(name, self.briefing, self.faults)
+        sensors = self._sensors[name]
+        sensors.receive(now, reading)
+        self.see(name, sensors.rays(now), sensors.odometer)
+
+    def see(self, name: str, rays: Iterable[tuple[str, Ray]], odometer: Odometer) -> None:
+        """Sightings that are already checked and in the global frame."""
+        robot, anchors = self.robots[name], self.briefing.fixed_anchors
+        robot.odometer = odometer if odometer.has_run and name not in anchors else None
+        for target, ray in rays:
+            if target in self.robots or target in anchors:
+                if ray.stamp >= robot.rays.get(target, ray).stamp:
+                    robot.rays[target] = ray
+                continue
+            if len(self.unlisted) < _MOST_UNLISTED:
+                self.unlisted.add(target)
+            detail = f"/{name}/bearings: dropped a sighting of {quoted(target)}, which is no known"
+            self.faults.record(self._time, "unknown_name", f"{detail} robot; check the detector")
+
+    def hear(self, now: float, name: str, estimate: Estimate) -> None:
+        self._set_time(now)
+        try:
+            check_estimate(estimate, self.briefing.settings.frame)
+        except Refusal as refusal:
+            self.faults.refuse(now, f"/{name}/estimate", refusal)
+            return
+        self.robots[name].estimate, self.robots[name].heard_at = estimate, now
+
+    def hear_of_silence(self, name: str, unheard: Iterable[str]) -> None:
+        """A sighting is of no use between two robots that cannot talk."""
+        if name in self.robots:
+            self.robots[name].unheard = frozenset(unheard).intersection(self.robots)
+
+    def review(self, now: float, suggest: bool = False) -> Review:
+        self._set_time(now)
+        self.unlisted.clear()
+        oldest = now - self.briefing.settings.sighting_timeout_s
+        for name, robot in self.robots.items():
+            if name in self._sensors:
+                self.see(name, self._sensors[name].rays(now), self._sensors[name].odometer)
+            robot.rays = {target: ray for target, ray in robot.rays.items() if ray.stamp >= oldest}
+        network, is_approximate = live_network(self.briefing, self.robots, self._is_silent, now)
+        report = check(network, suggest=suggest)
+        connected, free = connected_to_anchors(network), set(report.unlocalizable)
+        reviews = {}
+        for name, robot in self.robots.items():
+            has_odometry = robot.odometer is not None and robot.odometer.is_running(now)
+            if name not in free or (has_odometry and name in connected):
+                robot.supported_at = now
+            state, reason = self._judge(name, name in free, has_odometry)
+            reviews[name] = RobotReview(state, reason, robot.estimate, self._bound(name, report))
+        bounds = {name: reviews[name].error_bound for name in report.error_bounds}
+        warnings = list(report.warnings)
+        if is_approximate:
+            warnings.append("the bounds are approximate, as sensors are offset or the fleet moves")
+        sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
+        report = replace(report, error_bounds=bounds, warnings=warnings)
+        return Review(now, report, reviews, sightings, self.faults.recent(now))
+
+    def _judge(self, name: str, is_free: bool, has_odometry: bool) -> tuple[str, str]:
+        robot = self.robots[name]
+        unsupported_s = self._time - robot.supported_at
+        if robot.estimate is None:
+            return "lost", f"/{name}/estimate was never heard: is its localizer running?"
+        if self._is_silent(name):
+            return "lost", f"/{name}/estimate has gone silent: its localizer or the network is down"
+        has_fix = self.briefing.has_fix(robot.estimate.covariance)
+        if not is_free:
+            return (
+                ("localized", "its position is pinned down") if has_fix else ("lost", "no fix yet")
+            )
+        if has_fix and unsupported_s <= self.briefing.settings.coast_timeout_s:
+            source = "odometry" if has_odometry else "its last fix"
+            return "coasting", f"too few sightings at the moment, so it relies on {source}"
+        return "lost", "its sightings do not tie it to the anchors"
+
+    def _bound(self, name: str, report: Report) -> float | None:
+        bound, solution = report.error_bounds.get(name), report.linear_positions.get(name)
+        estimate = self.robots[name].estimate
+        if bound is None or solution is None or estimate is None:
+            return bound
+        return bound + float(np.linalg.norm(estimate.position - solution))
+
+    def _is_silent(self, name: str) -> bool:
+        """A robot that was never heard is not silent: its sightings can be judged without it."""
+        robot = self.robots[name]
+        timeout = max(self.briefing.neighbour_timeout, SILENCE_S)
+        return robot.estimate is not None and self._time - robot.heard_at > timeout
+
+    def _set_time(self, now: float) -> None:
+        if now < self._time - CLOCK_TOLERANCE_S:
+            self.robots = {name: Watched() for name in self.robots}
+            self._sensors.clear()
+        self._time = now

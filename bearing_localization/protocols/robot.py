@@ -1,0 +1,171 @@
+"""One robot's side of the protocol: told what arrived and when, it answers with what to send."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.core.readings import Estimate, Reading
+from bearing_localization.protocols.accelerated import Accelerated
+from bearing_localization.protocols.anchor import FixedAnchor, MovingAnchor
+from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.protocols.estimator import Context, Estimator
+from bearing_localization.protocols.faults import Faults, Refusal
+from bearing_localization.protocols.health import Health, assess
+from bearing_localization.protocols.neighbourhood import Neighbourhood
+from bearing_localization.protocols.notes import Note, unpack
+from bearing_localization.protocols.projection import Projection
+from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
+from bearing_localization.protocols.tracking import Tracking
+from bearing_localization.protocols.validation import check_estimate
+
+_PROTOCOLS = {"projection": Projection, "accelerated": Accelerated, "tracking": Tracking}
+_TWIN_MEMORY_S = 3.0
+
+
+class Output(NamedTuple):
+    estimate: Estimate
+    notes: dict[str, Note]
+    """By the neighbour that each is for."""
+    rays: list[tuple[str, Ray]]
+    """This round's own sightings, by target."""
+
+
+class Robot:
+    """No input makes it raise: what cannot be used is dropped, and shows in `health`."""
+
+    def __init__(self, name: str, briefing: Briefing, start: np.ndarray | None = None) -> None:
+        self.name = name
+        self.briefing = briefing
+        self.faults = Faults()
+        self.estimate: Estimate | None = None
+        self._start = briefing.centre if start is None else start
+        self._is_anchor = briefing.is_anchor(name)
+        self._time = -math.inf
+        self._forget()
+
+    @property
+    def sensors(self) -> Sensors:
+        return self._context.sensors
+
+    def sense(self, now: float, reading: Reading) -> None:
+        """A message from this robot's own sensors. An `Estimate` is a moving anchor's pose."""
+        self._set_time(now)
+        if not isinstance(reading, Estimate):
+            self.sensors.receive(now, reading)
+        elif isinstance(self._estimator, MovingAnchor):
+            try:
+                check_estimate(reading, self.briefing.settings.frame)
+                stamp = self.sensors.checked_stamp(now, reading.stamp, "pose")
+                self._estimator.take_pose(reading._replace(stamp=stamp))
+            except Refusal as refusal:
+                self.faults.refuse(now, f"the pose topic of {self.name}", refusal)
+
+    def hear(self, now: float, sender: str, estimate: Estimate) -> None:
+        self._set_time(now)
+        try:
+            self._context.neighbourhood.hear(now, sender, estimate)
+        except Refusal as refusal:
+            self.faults.refuse(now, f"/{sender}/estimate", refusal)
+
+    def read(self, now: float, sender: str, note: Note | Sequence[float]) -> None:
+        """A neighbour's note, as it was made or packed."""
+        self._set_time(now)
+        if self._is_anchor:
+            return
+        try:
+            if not isinstance(note, Note):
+                note = unpack(note, self.briefing.dimension)
+            self._context.neighbourhood.read(now, sender, note)
+        except Refusal as refusal:
+            self.faults.refuse(now, f"/{self.name}/notes", refusal)
+
+    def meet_twin(self, now: float) -> None:
+        """Someone else publishes under this robot's name, so their sightings are mixed up."""
+        self._twin_at = now
+        detail = f"/{self.name}/estimate has another publisher; give each robot its own name"
+        self.faults.record(now, "duplicate_name", detail)
+
+    def listens_to(self) -> set[str]:
+        """The neighbours whose `estimate` topics this robot needs."""
+        return set() if self._is_anchor else self.talks_to()
+
+    def talks_to(self) -> set[str]:
+        members = self._context.neighbourhood.members.values()
+        return {neighbour.name for neighbour in members if neighbour.fixed_position is None}
+
+    def step(self, now: float) -> Output:
+        self._set_time(now)
+        now = self._time
+        neighbourhood = self._context.neighbourhood
+        rays = self.sensors.rays(now)
+        for target, ray in rays:
+            try:
+                neighbourhood.see(now, target, ray)
+            except Refusal as refusal:
+                self.faults.refuse(now, f"/{self.name}/bearings", refusal)
+        neighbourhood.expire(now)
+        position, covariance = self._update(now)
+        disputed = now - self._twin_at < _TWIN_MEMORY_S
+        if disputed:
+            covariance = covariance + self._no_fix()
+        self.estimate = Estimate(now, self.briefing.settings.frame, position, covariance)
+        velocity = self._estimator.velocity(now)
+        notes = {
+            neighbour.name: Note(
+                now,
+                velocity,
+                neighbour.own_ray is not None,
+                disputed,
+                neighbour.rays_to_share() if self.briefing.settings.share_bearings else (),
+                self._estimator.bundle_for(neighbour.name),
+            )
+            for neighbour in neighbourhood.in_touch(now)
+            if not self.briefing.is_anchor(neighbour.name)
+        }
+        return Output(self.estimate, notes, rays)
+
+    def health(self, now: float) -> Health:
+        return assess(self._context, self._estimator, self.estimate, self._started_at, now)
+
+    def _update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+        self._started_at = min(self._started_at, now)
+        try:
+            with np.errstate(all="ignore"):
+                return self._estimator.update(now)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            detail = "the estimate diverged and starts again; check the sightings and share them"
+            self.faults.record(now, "diverged", detail)
+            self._forget()
+            return self._start, self._no_fix()
+
+    def _set_time(self, now: float) -> None:
+        if now >= self._time:
+            self._time = now
+        elif now < self._time - CLOCK_TOLERANCE_S:
+            # As when a bag loops: the robot may be anywhere, and what it holds is yet to come.
+            detail = f"the clock went back by {self._time - now:.3g} s; the estimate starts again"
+            self.faults.record(now, "clock_jump", detail)
+            self._time = now
+            self._forget()
+
+    def _forget(self) -> None:
+        name, briefing = self.name, self.briefing
+        sensors = Sensors(name, briefing, self.faults)
+        self._context = Context(name, briefing, sensors, Neighbourhood(name, briefing), self.faults)
+        self._started_at = math.inf
+        self._twin_at = -math.inf
+        self._estimator: Estimator
+        if name in briefing.fixed_anchors:
+            self._estimator = FixedAnchor(self._context)
+        elif name in briefing.moving_anchors:
+            self._estimator = MovingAnchor(self._context)
+        else:
+            protocol = _PROTOCOLS[briefing.settings.protocol]
+            self._estimator = protocol(self._context, self._start, self._no_fix())
+
+    def _no_fix(self) -> np.ndarray:
+        return self.briefing.no_fix_sigma**2 * np.eye(self.briefing.dimension)

@@ -1,0 +1,60 @@
+"""A fleet's robots in one process, joined by links that lose and delay messages."""
+
+from __future__ import annotations
+
+import random
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.readings import Estimate
+from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.protocols.notes import Note
+from bearing_localization.protocols.robot import Output, Robot
+
+
+class LinkedFleet:
+    """A message is dropped with probability `loss`, else arrives 0 to `delay` rounds late."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        loss: float = 0.0,
+        delay: int = 0,
+        seed: int = 0,
+        starts: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        self.briefing = Briefing.of(fleet)
+        self.robots = {
+            name: Robot(name, self.briefing, (starts or {}).get(name)) for name in fleet.robots
+        }
+        self.rounds = 0
+        self._loss, self._delay = loss, delay
+        self._rng = random.Random(seed)
+        self._in_flight: defaultdict[int, list[tuple[str, Robot, Estimate | Note]]]
+        self._in_flight = defaultdict(list)
+
+    def step(self, now: float) -> dict[str, Output]:
+        """One round: all robots update, and then the messages that are due arrive."""
+        outputs = {name: robot.step(now) for name, robot in self.robots.items()}
+        for sender, output in outputs.items():
+            for receiver, note in output.notes.items():
+                if receiver in self.robots:
+                    self._send(sender, self.robots[receiver], note)
+        for robot in self.robots.values():
+            for sender in sorted(robot.listens_to() & outputs.keys()):
+                self._send(sender, robot, outputs[sender].estimate)
+        for sender, robot, message in self._in_flight.pop(self.rounds, []):
+            if isinstance(message, Note):
+                robot.read(now, sender, message)
+            else:
+                robot.hear(now, sender, message)
+        self.rounds += 1
+        return outputs
+
+    def _send(self, sender: str, receiver: Robot, message: Estimate | Note) -> None:
+        if self._rng.random() >= self._loss:
+            late = int(self._rng.random() * (self._delay + 1))
+            self._in_flight[self.rounds + late].append((sender, receiver, message))
