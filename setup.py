@@ -44,9 +44,9 @@ setup(
     entry_points={
         "console_scripts": [
             f"bearing-localization = {PACKAGE}.cli.main:main",
-            f"bearing_sensor = {PACKAGE}.ros.bearing_sensor:main",
-            f"localizer = {PACKAGE}.ros.localizer:main",
-            f"monitor = {PACKAGE}.ros.monitor:main",
+            f"bearing_sensor = {PACKAGE}.ros.executables:bearing_sensor",
+            f"localizer = {PACKAGE}.ros.executables:localizer",
+            f"monitor = {PACKAGE}.ros.executables:monitor",
         ]
     },
 )

@@ -39,6 +39,10 @@ def check_settings(settings: Any) -> None:
             raise InputError(f"{name} is {value!r}: use {wanted}")
 
 
+def default_max_error(sigma_deg: float) -> float:
+    return min(3.0 * sigma_deg, 90.0)
+
+
 @dataclass(frozen=True)
 class Settings:
     frame: str = setting("map", "The global frame that the fleet shares.")

@@ -46,7 +46,7 @@ class Sensors:
         self._briefing = briefing
         self._faults = faults
         self._dimension = briefing.dimension
-        self._frames = Frames(name, settings.frame, briefing.mounts)
+        self.frames = Frames(name, settings.frame, briefing.mounts)
         self._from_imu = Orientations(keep_s)
         self._from_odometry = Orientations(keep_s)
         self._odometry_frame: str | None = None
@@ -111,7 +111,7 @@ class Sensors:
                 "illegal_target",
                 f"a sighting of {quoted(target)}; child_frame_id must name a robot or an anchor",
             )
-        frame = self._frames.find(bearing.frame)
+        frame = self.frames.find(bearing.frame)
         if frame is None and bearing.frame == self._odometry_frame:
             frame = BODY
         if frame is None:
@@ -131,7 +131,7 @@ class Sensors:
         if not abs(odometry.velocity_variance) < LARGEST_VARIANCE:
             raise Refusal("bad_odometry", "a covariance that is not finite; check its publisher")
         parent, child = odometry.frame, odometry.child_frame
-        velocity, frame = odometry.velocity, self._frames.find(child)
+        velocity, frame = odometry.velocity, self.frames.find(child)
         if frame is not None and not frame.on_body:
             self._body_velocity = None
             if frame is not GLOBAL:
@@ -140,10 +140,10 @@ class Sensors:
             orientation = self._from_imu.near(stamp, _ORIENTATION_HOLD_S)
             if orientation is None:
                 measured = unit(odometry.orientation, "bad_odometry", "an orientation")
-                orientation = self._frames.body_orientation(measured, parent, child)
+                orientation = self.frames.body_orientation(measured, parent, child)
                 self._from_odometry.add(stamp, orientation)
             if frame is not BODY or parent.endswith("_ned"):
-                velocity = rotate(self._frames.sensor_rotation(parent, child), velocity)
+                velocity = rotate(self.frames.sensor_rotation(parent, child), velocity)
             self._odometry_frame = child if child and not parent.endswith("_ned") else None
             self._body_velocity = (stamp, velocity)
             velocity = rotate(orientation, velocity)
@@ -156,7 +156,7 @@ class Sensors:
         if imu.orientation is None:
             raise Refusal("bad_imu", "a message with no orientation; run an orientation filter")
         measured = unit(imu.orientation, "bad_imu", "an orientation")
-        orientation = self._frames.body_orientation(measured, imu.frame, imu.frame)
+        orientation = self.frames.body_orientation(measured, imu.frame, imu.frame)
         self._from_imu.add(stamp, orientation)
         if self._body_velocity is not None:
             # Between sparse odometry messages, the velocity turns with the body.

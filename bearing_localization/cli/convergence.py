@@ -1,0 +1,102 @@
+"""What `demo` and `simulate` share: how near a standing fleet is to the central answer."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bearing_localization.cli.output import FINE, NOT_LOCALIZABLE, print_json, print_table
+from bearing_localization.core.analysis import check
+from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.readings import Estimate
+
+logger = logging.getLogger(__name__)
+
+_RESTING_ROUNDS = 200
+
+
+class Goal:
+    """The linear solution, for the followers that have one. No robot is told of it."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.network = network = fleet.network
+        # A plan's bearings are exact, whatever error its sensors are declared to have.
+        exact = fleet.with_settings(bearing_max_error_deg=0.0).network
+        self.report = check(exact if network.is_plan else network, suggest=False)
+        solution = self.report.linear_positions
+        self._positions = {n: p for n in network.followers if (p := solution[n]) is not None}
+        self._history: deque[Mapping[str, Estimate]] = deque(maxlen=_RESTING_ROUNDS)
+
+    def is_reached(self, estimates: Mapping[str, Estimate], tolerance: float) -> bool:
+        """Call it once a round. Robots with no answer may tug at the rest, so resting counts too."""
+        if not self.report.unlocalizable:
+            return self.distance(estimates) <= tolerance
+        self._history.append(estimates)
+        earlier = {name: self._history[0][name].position for name in self._positions}
+        moved = max(_distances(estimates, earlier).values(), default=0.0)
+        return len(self._history) == _RESTING_ROUNDS and moved <= 1000 * tolerance
+
+    def distance(self, estimates: Mapping[str, Estimate]) -> float:
+        """Of the robot that is farthest from it."""
+        if not estimates.keys() >= set(self.network.followers):
+            return np.inf
+        return max(_distances(estimates, self._positions).values(), default=0.0)
+
+    def print_outcome(
+        self, estimates: Mapping[str, Estimate], facts: dict[str, Any], summary: str, as_json: bool
+    ) -> int:
+        """A robot that cannot be localized gets no position: it is wherever its start put it."""
+        network, free = self.network, self.report.unlocalizable
+        known = {name: estimates[name] for name in self._positions if name in estimates}
+        positions = {
+            name: known[name].position if name in known else None for name in network.followers
+        }
+        errors = _distances(known, network.truth)
+        sigmas = {name: np.sqrt(estimate.covariance.trace()) for name, estimate in known.items()}
+        if free:
+            logger.warning(
+                "the network is not shown to be localizable: where %s end up depends on the start; "
+                "`check` suggests repairs",
+                ", ".join(map(ascii, free[:10])) + (" and others" if len(free) > 10 else ""),
+            )
+        facts = {"verdict": self.report.verdict, **facts}
+        if as_json:
+            print_json(
+                {
+                    "positions": {**network.anchors, **positions},
+                    "sigmas": sigmas,
+                    "max_error": max(errors.values(), default=None),
+                    "unlocalizable": free,
+                    **facts,
+                }
+            )
+        else:
+            print_table(
+                ["robot", "position (m)", "sigma (m)", "error (m)"],
+                (
+                    [
+                        name,
+                        "depends on the start" if position is None else _coordinates(position),
+                        f"{sigmas[name]:.2g}" if name in sigmas else "",
+                        f"{errors[name]:.2g}" if name in errors else "",
+                    ]
+                    for name, position in positions.items()
+                ),
+            )
+            print(f"\n{facts['verdict'].replace('_', ' ').capitalize()}. {summary}")
+        return FINE if facts["verdict"] == "localizable" else NOT_LOCALIZABLE
+
+
+def _distances(
+    estimates: Mapping[str, Estimate], places: Mapping[str, np.ndarray]
+) -> dict[str, float]:
+    shared = (name for name in places if name in estimates)
+    return {name: float(np.linalg.norm(estimates[name].position - places[name])) for name in shared}
+
+
+def _coordinates(position: np.ndarray) -> str:
+    return " ".join(f"{round(x, 3) + 0.0:8.3f}" for x in position)

@@ -1,0 +1,86 @@
+"""A fleet of real nodes on this host, with a listener, for `demo` and `replay --live`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+
+from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.readings import Estimate, VerdictSample
+from bearing_localization.io.messages import estimate_from, seconds
+from bearing_localization.ros import topics
+from bearing_localization.ros.isolation import on_this_host
+from bearing_localization.ros.plan import NodePlan
+from bearing_localization.ros.processes import NodeProcesses
+from bearing_localization.ros.review_statuses import read_review
+from bearing_localization.ros.runtime import Executor, ros_session
+from bearing_localization.ros.stopping import StopRequest
+
+# Fast DDS finds at most 32 processes on the loopback interface.
+_MOST_PROCESSES = 24
+
+News = tuple[str, Estimate] | VerdictSample
+
+
+class LocalRun:
+    def __init__(
+        self, fleet: Fleet, executor: Executor, processes: NodeProcesses, stop: StopRequest
+    ) -> None:
+        self.node = Node("bearing_localization_listener")
+        self.report: dict[str, Any] = {}
+        """The values of the monitor's latest `localizability` status."""
+        self._executor, self._processes, self._stop = executor, processes, stop
+        self._dimension = fleet.network.dimension
+        self._news: list[News] = []
+        for name in fleet.robots:
+            self.node.create_subscription(
+                PoseWithCovarianceStamped,
+                f"/{name}/estimate",
+                partial(self._on_estimate, name),
+                topics.BURSTS,
+            )
+        self.node.create_subscription(
+            DiagnosticArray, topics.DIAGNOSTICS, self._on_diagnostics, topics.BURSTS
+        )
+        executor.add_node(self.node)
+
+    def listen(self, duration_s: float) -> list[News]:
+        """What the nodes publish in that time. Raises if one of them ends, or on Ctrl-C."""
+        deadline = time.monotonic() + duration_s
+        while True:
+            self._executor.spin_once(timeout_sec=min(max(deadline - time.monotonic(), 1e-4), 0.1))
+            if self._stop.is_set:
+                raise KeyboardInterrupt
+            if time.monotonic() >= deadline:
+                break
+        if ended := self._processes.newly_ended():
+            raise ChildProcessError(f"{ended[0]}; its messages are above")
+        news, self._news = self._news, []
+        return news
+
+    def _on_estimate(self, name: str, message: PoseWithCovarianceStamped) -> None:
+        self._news.append((name, estimate_from(message, self._dimension)))
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        if review := read_review(message):
+            self.report, states = review
+            stamp = seconds(message.header.stamp)
+            self._news.append(VerdictSample(stamp, self.report["verdict"], states))
+
+
+@contextmanager
+def local_run(fleet: Fleet, plans: list[NodePlan]) -> Iterator[LocalRun]:
+    with (
+        StopRequest() as stop,
+        on_this_host(),
+        NodeProcesses(plans, together=len(plans) > _MOST_PROCESSES, quiet=True) as processes,
+        ros_session([]) as executor,
+    ):
+        yield LocalRun(fleet, executor, processes, stop)

@@ -1,0 +1,209 @@
+"""A node's fleet and settings, from a fleet file, ROS parameters, or both."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from dataclasses import asdict, fields, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rclpy.node import Node
+
+from bearing_localization.core.errors import InputError
+from bearing_localization.core.fleet import Fleet, Mount, is_ros_name
+from bearing_localization.core.network import Network
+from bearing_localization.core.settings import default_max_error
+from bearing_localization.io.fleet_file import load_fleet
+
+Table = TypeVar("Table")
+_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+class Parameters:
+    """Declares parameters with their descriptions, and is lenient about `1` for `1.0`.
+
+    The node must be made with `automatically_declare_parameters_from_overrides`.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        given = node.get_parameters_by_prefix("")
+        self._given = {name: given[name].value for name in given if not name.startswith(_OF_ROS)}
+        self._declared: list[str] = []
+        for name in self._given:
+            node.undeclare_parameter(name)
+
+    def text(self, name: str, description: str, default: str = "") -> str:
+        value = self._take(name, default)
+        if not isinstance(value, str):
+            raise InputError(f"parameter {name} is {value!r}: write it as text, in quotes")
+        return self._declare(name, value, description)
+
+    def flag(self, name: str, description: str, default: bool) -> bool:
+        value = self._take(name, default)
+        if not isinstance(value, bool):
+            raise InputError(f"parameter {name} is {value!r}: write true or false")
+        return self._declare(name, value, description)
+
+    def numbers(self, name: str, description: str, sizes: tuple[int, ...]) -> list[float]:
+        value = self._take(name, [])
+        if (
+            isinstance(value, str | bool | int | float)
+            or not all(type(item) in (int, float) and abs(item) < 1e9 for item in value)
+            or len(value) not in sizes
+        ):
+            example = [0.0] * max(sizes)
+            raise InputError(f"parameter {name} is {value!r}: write it like {example}")
+        return self._declare(name, [float(item) for item in value], description)
+
+    def names(self, name: str, description: str) -> list[str]:
+        value = self._take(name, [])
+        if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
+            raise InputError(f'parameter {name} is {value!r}: write it like ["r1", "r2"]')
+        return self._declare(name, [item for item in value if item], description)
+
+    def table(self, base: Table) -> Table:
+        """A dataclass of `setting`s, with the given values in place of those of `base`."""
+        entries = fields(base)  # type: ignore[arg-type]
+        values = {
+            entry.name: self._take(entry.name, getattr(base, entry.name)) for entry in entries
+        }
+        try:
+            result = replace(base, **values)  # type: ignore[type-var]
+        except InputError as error:
+            raise InputError(f"parameter {error}") from None
+        for entry in entries:
+            value, about = values[entry.name], entry.metadata
+            if about["limits"]:
+                self._declare(entry.name, float(value), about["description"], about["limits"])
+            else:
+                choices = f" One of: {', '.join(about['choices'])}." if about["choices"] else ""
+                self._declare(entry.name, value, about["description"] + choices)
+        return result
+
+    def fleet(self) -> Fleet:
+        path = self.text("fleet", "Path of the fleet file. Other parameters override it.")
+        fleet = load_fleet(path, live=True) if path else None
+        anchors = {
+            name: self.numbers(f"anchors.{name}", "An anchor's position, in metres.", (2, 3))
+            for name in self._children("anchors")
+        }
+        followers = self.names("followers", "The robots whose positions are sought.")
+        if fleet is None and not anchors:
+            raise InputError(
+                f"{self._node.get_fully_qualified_name()} has no anchors: set the parameter fleet "
+                "to a fleet file, or give anchors.NAME in a params file under this name or `/**`"
+            )
+        if fleet is None or anchors or followers:
+            fleet = _extended(fleet, anchors, followers)
+        fleet = self._with_equipment(fleet)
+        sigma, settings = self._given.get("bearing_sigma_deg"), fleet.settings
+        if type(sigma) in (int, float) and sigma >= 0 and not path:
+            settings = replace(settings, bearing_max_error_deg=default_max_error(sigma))
+        return fleet.with_settings(**asdict(self.table(settings)))
+
+    def problems(self, arguments: list[str]) -> dict[str, str]:
+        """What was given but has no effect. Call it after all parameters are declared."""
+        problems = {}
+        for name in self._given:
+            close = difflib.get_close_matches(name, self._declared, n=1)
+            fix = f"did you mean {close[0]}?" if close else "remove it"
+            problems[f"unknown_parameter {name}"] = f"parameter {name} is unknown: {fix}"
+        node = self._node.get_fully_qualified_name()
+        for flag, path in pairwise(arguments):
+            if flag == "--params-file" and not _mentions(Path(path), node):
+                problems[f"unmatched_file {path}"] = (
+                    f"{path} has nothing for this node: put its parameters under `{node}` or `/**`"
+                )
+        return problems
+
+    def _with_equipment(self, fleet: Fleet) -> Fleet:
+        mounts = dict(fleet.mounts)
+        for frame in dict.fromkeys(name.rpartition(".")[0] for name in self._children("mounts")):
+            x, y, z = self.numbers(f"mounts.{frame}.xyz", "A sensor's offset.", (0, 3)) or [0.0] * 3
+            angles = self.numbers(f"mounts.{frame}.rpy_deg", "A sensor's rotation.", (0, 3))
+            roll, pitch, yaw = angles or [0.0] * 3
+            mounts[frame] = Mount((x, y, z), (roll, pitch, yaw))
+        moving = {
+            name: self.text(f"moving_anchors.{name}", "The pose topic of an anchor that moves.")
+            for name in self._children("moving_anchors")
+        }
+        observing = self.names("observing_anchors", "Anchors that carry a sensor.")
+        for name in (*moving, *observing):
+            if name not in fleet.network.anchors:
+                raise InputError(f"{name} is not an anchor: give its position as anchors.{name}")
+        for topic in moving.values():
+            if not all(map(is_ros_name, topic.removeprefix("/").split("/"))):
+                raise InputError(f"{topic!r} is not a topic: write it like rtk_pose or /gps/pose")
+        return replace(
+            fleet,
+            mounts=mounts,
+            observing_anchors=(*fleet.observing_anchors, *observing),
+            moving_anchors={**fleet.moving_anchors, **moving},
+        )
+
+    def _children(self, parent: str) -> list[str]:
+        prefix = f"{parent}."
+        return [name.removeprefix(prefix) for name in self._given if name.startswith(prefix)]
+
+    def _take(self, name: str, default: Any) -> Any:
+        # An empty list has no type, so rclpy passes it on as a parameter without a value.
+        value = self._given.pop(name, None)
+        return default if value is None else value
+
+    def _declare(
+        self, name: str, value: Any, description: str, limits: tuple[float, float] | None = None
+    ) -> Any:
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        if limits:
+            descriptor.floating_point_range = [
+                FloatingPointRange(from_value=limits[0], to_value=limits[1])
+            ]
+        descriptor.dynamic_typing = value == []
+        self._node.declare_parameter(
+            name, None if value == [] else value, descriptor, ignore_override=True
+        )
+        self._declared.append(name)
+        return value
+
+
+def _extended(fleet: Fleet | None, anchors: dict[str, list[float]], followers: list[str]) -> Fleet:
+    """The fleet with more, or moved, anchors and more followers."""
+    for name in (*anchors, *followers):
+        if not is_ros_name(name):
+            raise InputError(f"{name!r} is no ROS name: use a letter, then letters, digits and _")
+    if fleet is None:
+        return Fleet(Network.build(anchors, followers=followers))
+    old = fleet.network
+    network = Network.build(
+        {**{name: position.tolist() for name, position in old.anchors.items()}, **anchors},
+        followers=[*old.followers, *followers],
+    )
+    observing = tuple(name for name in fleet.robots if name in old.anchors)
+    return replace(fleet, network=network, observing_anchors=observing)
+
+
+def _mentions(path: Path, node: str) -> bool:
+    """Whether a params file has a section for the node, with ROS's `*` and `**` wildcards."""
+
+    def matches(section: Any, prefix: str) -> bool:
+        if not isinstance(section, dict):
+            return False
+        if "ros__parameters" in section:
+            wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+            parts = (
+                wildcards.get(part, f"/{re.escape(part)}") for part in prefix.split("/") if part
+            )
+            if re.fullmatch("".join(parts), node):
+                return True
+        return any(matches(section[key], f"{prefix}/{key}") for key in section)
+
+    try:
+        documents = yaml.load_all(path.read_bytes(), Loader=yaml.BaseLoader)
+        return any(matches(document, "") for document in documents)
+    except (OSError, yaml.YAMLError):
+        return True  # ROS has read it, and has the last word.

@@ -1,0 +1,76 @@
+"""Runs planned nodes as child processes, for hosts without `ros2 launch`."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from bearing_localization.ros.plan import NodePlan
+
+_GRACE_S = 10.0
+
+
+class NodeProcesses:
+    """One process for each node, or one for all. None outlives this object, or this process."""
+
+    def __init__(
+        self, plans: Sequence[NodePlan], together: bool = False, quiet: bool = False
+    ) -> None:
+        self._groups = [list(plans)] if together else [[plan] for plan in plans]
+        self._arguments = ["--ros-args", "--log-level", "warn"] if quiet else []
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> NodeProcesses:
+        try:
+            for group in self._groups:
+                self._running[group[0].name] = self._start(group)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self._running.values():
+            process.terminate()
+        deadline = time.monotonic() + _GRACE_S
+        for process in self._running.values():
+            _reap(process, max(deadline - time.monotonic(), 0.0))
+
+    def __len__(self) -> int:
+        return len(self._running)
+
+    def newly_ended(self) -> list[str]:
+        """A line about each process that has ended since the last call."""
+        ended = [label for label, process in self._running.items() if process.poll() is not None]
+        return [
+            f"{label} ended with status {_reap(self._running.pop(label), 0)}" for label in ended
+        ]
+
+    def _start(self, group: list[NodePlan]) -> subprocess.Popen[bytes]:
+        # In a session of its own, a child hears of Ctrl-C once, from here.
+        process = subprocess.Popen(
+            [sys.executable, "-m", f"{__package__}.executables", *self._arguments],
+            stdin=subprocess.PIPE,
+            stdout=sys.__stderr__,
+            start_new_session=True,
+        )
+        assert process.stdin is not None
+        with suppress(BrokenPipeError):
+            process.stdin.write(json.dumps(group).encode() + b"\n")
+            process.stdin.flush()
+        return process
+
+
+def _reap(process: subprocess.Popen[bytes], timeout_s: float) -> int:
+    assert process.stdin is not None
+    with suppress(BrokenPipeError):
+        process.stdin.close()
+    try:
+        return process.wait(timeout_s)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        return process.wait()

@@ -1,0 +1,77 @@
+"""Starts rclpy, makes nodes, and spins them until asked to stop."""
+
+from __future__ import annotations
+
+import importlib
+import re
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+
+from bearing_localization.core.errors import InputError
+from bearing_localization.ros.stopping import StopRequest
+
+try:
+    # Less than half the CPU, where rclpy has it.
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    Executor = SingleThreadedExecutor
+
+_NODES = {"localizer": "Localizer", "monitor": "MonitorNode", "bearing_sensor": "BearingSensor"}
+_POLL_S = 0.1
+
+
+@contextmanager
+def ros_session(arguments: list[str] | None = None) -> Iterator[Executor]:
+    """An executor, whose nodes are destroyed at the end. `arguments` default to the process's."""
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:  # rclpy's errors for bad arguments share no base class.
+        raise InputError(_explained(str(error))) from None
+    executor = Executor()
+    try:
+        yield executor
+    finally:
+        nodes = executor.get_nodes()
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()
+        rclpy.shutdown()
+
+
+def run_nodes(plans: Iterable[tuple[str, str | None, dict[str, Any]]], stop: StopRequest) -> None:
+    with ros_session() as executor:
+        for executable, namespace, parameters in plans:
+            if not stop.is_set:
+                executor.add_node(_make_node(executable, namespace, parameters))
+        while not stop.is_set:
+            try:
+                executor.spin_once(timeout_sec=_POLL_S)
+            except Exception:
+                # A message that cannot be decoded, or a bug, must not take a robot's position away.
+                get_logger("bearing_localization").error(
+                    traceback.format_exc(), throttle_duration_sec=10.0
+                )
+
+
+def _make_node(executable: str, namespace: str | None, parameters: dict[str, Any]) -> Node:
+    node_class = getattr(importlib.import_module(f"{__package__}.{executable}"), _NODES[executable])
+    overrides = [Parameter(name, value=value) for name, value in parameters.items()]
+    return node_class(namespace=namespace, parameter_overrides=overrides)
+
+
+def _explained(error: str) -> str:
+    cause = " ".join(re.sub(r", at \S+:\d+", "", error).split())
+    if "same type" in cause:
+        fix = "give every number in a list a decimal point, as in [0.0, 2.5], and quote names"
+    else:
+        fix = "a params file starts with `/**:` and then `ros__parameters:`"
+    return f"ROS could not read its arguments ({cause}): {fix}"
