@@ -51,7 +51,7 @@ def run_nodes(plans: Iterable[tuple[str, str | None, dict[str, Any]]], stop: Sto
     with ros_session() as executor:
         for executable, namespace, parameters in plans:
             if not stop.is_set:
-                executor.add_node(_make_node(executable, namespace, parameters))
+                executor.add_node(make_node(executable, namespace, parameters))
         while not stop.is_set:
             try:
                 executor.spin_once(timeout_sec=_POLL_S)
@@ -62,7 +62,7 @@ def run_nodes(plans: Iterable[tuple[str, str | None, dict[str, Any]]], stop: Sto
                 )
 
 
-def _make_node(executable: str, namespace: str | None, parameters: dict[str, Any]) -> Node:
+def make_node(executable: str, namespace: str | None, parameters: dict[str, Any]) -> Node:
     node_class = getattr(importlib.import_module(f"{__package__}.{executable}"), _NODES[executable])
     overrides = [Parameter(name, value=value) for name, value in parameters.items()]
     return node_class(namespace=namespace, parameter_overrides=overrides)
