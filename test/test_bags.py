@@ -97,6 +97,23 @@ def test_split_files_are_read_in_time_order(tmp_path, read, clean):
     assert read(tmp_path / "split") == clean
 
 
+def test_a_bag_written_topic_by_topic_is_read_in_time_order(tmp_path, read):
+    stamped = drive(200)
+    shuffled = read(record(tmp_path / "by_topic", sorted(stamped, key=lambda entry: entry.topic)))
+    assert [arrival.time for arrival in shuffled] == [entry.nanoseconds / 1e9 for entry in stamped]
+
+
+def test_a_damaged_chunk_costs_only_its_own_messages(tmp_path, read, caplog):
+    path = record(tmp_path / "bag", drive(200), compression="storage")
+    whole, file = read(path), storage_file(path)
+    before, magic, rest = file.read_bytes().rpartition(b"\x28\xb5\x2f\xfd")
+    second = before.rindex(magic)
+    file.write_bytes(before[:second] + bytes(4) + before[second + 4 :] + magic + rest)
+    saved = read(path)
+    assert (saved[0], saved[-1]) == (whole[0], whole[-1]) and set(saved) < set(whole)
+    assert "skipped 1 damaged chunks" in caplog.text
+
+
 def test_a_missing_part_is_named(tmp_path, read, clean, caplog):
     metadata = record(tmp_path / "bag", drive()) / "metadata.yaml"
     metadata.write_text(metadata.read_text().replace("- bag.mcap", "- bag.mcap\n  - gone.mcap"))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import heapq
 import logging
-from collections.abc import Callable, Collection, Iterator
-from functools import partial
+from collections.abc import Callable, Collection, Iterator, Mapping
 from operator import itemgetter
 from pathlib import Path
 from tempfile import mkdtemp
@@ -15,7 +14,8 @@ import yaml
 from rosbags.rosbag2 import Reader
 
 from bearing_localization.core.errors import InputError
-from bearing_localization.io.bag_salvage import Channel, Record, salvage, zstd
+from bearing_localization.io import bag_mcap, bag_sqlite
+from bearing_localization.io.bag_records import Channel, Contents, Record, zstd
 from bearing_localization.io.outputs import progress_bar
 
 _log = logging.getLogger(__name__)
@@ -23,16 +23,12 @@ _log = logging.getLogger(__name__)
 _SUFFIXES = (".mcap", ".db3")
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _NO_CHANNEL = ("", "")
-# A recorder writes messages nearly in order; only a file's index sorts them fully.
-_REORDER_DEPTH = 1000
 
 
 class _Part(NamedTuple):
     path: Path
-    channels: set[Channel]
-    start: int
-    end: int
-    read: Callable[[Collection[Channel]], Iterator[Record]]
+    contents: Contents
+    read: Callable[[Path, Mapping[int, Channel]], Iterator[Record]]
 
 
 class Storage:
@@ -40,24 +36,26 @@ class Storage:
 
     def __init__(self, path: Path, scratch: Path) -> None:
         surveyed = (_survey(file, scratch) for file in _storage_files(path))
-        self._parts = [part for part in surveyed if part.channels]
+        self._parts = [part for part in surveyed if part.contents.channels]
         if not self._parts:
             raise InputError(f"{path} holds no message that can be read: record it again")
-        self.channels = set().union(*(part.channels for part in self._parts))
-        self.start = min(part.start for part in self._parts)
-        self.end = max(part.end for part in self._parts)
+        contents = [part.contents for part in self._parts]
+        self.channels = {channel for each in contents for channel in each.channels.values()}
+        self.start = min(each.start for each in contents)
+        self.end = max(each.end for each in contents)
 
     def records(self, wanted: Collection[Channel]) -> Iterator[Record]:
-        streams = [_stream(part, wanted) for part in self._parts if part.channels & set(wanted)]
-        for record in heapq.merge(*streams, key=itemgetter(0)):
-            if record[1] is not _NO_CHANNEL:
-                yield record
+        """CDR messages. Times never go back, whatever damage does to them."""
+        latest = self.start
+        streams = [_stream(part, wanted) for part in self._parts]
+        for time, channel, data in heapq.merge(*streams, key=itemgetter(0)):
+            if channel is not _NO_CHANNEL:
+                if time > latest:
+                    latest = time
+                yield latest, channel, _unpack_message(data) if data[:4] == _ZSTD_MAGIC else data
 
 
-def unpacked(data: bytes) -> bytes:
-    """A message's CDR bytes, also where the bag compresses each message."""
-    if data[:4] != _ZSTD_MAGIC:
-        return data
+def _unpack_message(data: bytes) -> bytes:
     try:
         return zstd.decompress(data)
     except zstd.ZstdError:
@@ -107,31 +105,39 @@ def _listed_files(folder: Path) -> list[Path]:
 
 def _survey(path: Path, scratch: Path) -> _Part:
     plain = _unpack_file(path, scratch) if path.suffix == ".zstd" else path
+    is_mcap = plain.suffix == ".mcap"
     # The library ignores a write-ahead log, which holds the last messages of a killed recorder.
     log = plain.with_name(plain.name + "-wal")
     if not (log.exists() and log.stat().st_size):
-        if plain.parent != scratch and set(str(plain)) & set("?#%"):
-            # The library puts a database's path into a URI without escaping it.
-            plain = Path(mkdtemp(dir=scratch), f"link{plain.suffix}")
-            plain.symlink_to(path.resolve())
-        try:
-            with Reader(plain) as reader:
-                channels = {(c.topic, c.msgtype) for c in reader.connections if c.msgcount}
-                start, end = reader.start_time, reader.end_time - 1
-            return _Part(path, channels, start, end, partial(_read_indexed, plain))
-        except PermissionError:
-            raise
-        except Exception:  # Damage surfaces as any kind of error.
-            _log.debug("the index of %s cannot be read", path, exc_info=True)
-    channels, start, end = set(), 2**63, 0
-    with progress_bar(f"scanning {path.name}", None, " messages") as bar:
-        for time, channel, _ in salvage(plain):
-            channels.add(channel)
-            start, end = min(start, time), max(end, time)
-            bar.update()
-    kept = f"the {(end - start) / 1e9:.1f} s that can be read" if channels else "none of it"
-    _log.warning("%s is cut off or damaged: using %s", path, kept)
-    return _Part(path, channels, start, end, partial(_read_salvaged, plain))
+        safe = plain if is_mcap else _safe_in_a_uri(plain, scratch)
+        if contents := _indexed_contents(safe):
+            return _Part(safe, contents, bag_mcap.read if is_mcap else _read_database)
+    contents = (bag_mcap.scan if is_mcap else bag_sqlite.scan)(plain)
+    if contents.channels:
+        seconds = (contents.end - contents.start) / 1e9
+        _log.warning("%s is cut off or damaged: using the %.1f s that can be read", path, seconds)
+    else:
+        _log.warning("%s is cut off or damaged: none of it can be read", path)
+    return _Part(plain, contents, bag_mcap.read if is_mcap else bag_sqlite.read)
+
+
+def _indexed_contents(path: Path) -> Contents | None:
+    try:
+        with Reader(path) as reader:
+            channels = {c.id: (c.topic, c.msgtype) for c in reader.connections if c.msgcount}
+            return Contents(channels, reader.start_time, reader.end_time - 1)
+    except Exception:  # Damage surfaces as any kind of error.
+        path.open("rb").close()  # But a file that we may not read is not damaged.
+        return None
+
+
+def _safe_in_a_uri(path: Path, scratch: Path) -> Path:
+    """The library puts a database's path into a URI without escaping it."""
+    if not set(str(path)) & set("?#%"):
+        return path
+    link = Path(mkdtemp(dir=scratch), "link.db3")
+    link.symlink_to(path.resolve())
+    return link
 
 
 def _unpack_file(path: Path, scratch: Path) -> Path:
@@ -149,29 +155,17 @@ def _unpack_file(path: Path, scratch: Path) -> Path:
 
 def _stream(part: _Part, wanted: Collection[Channel]) -> Iterator[Record]:
     # This placeholder keeps a file closed until the merge reaches its start.
-    yield part.start, _NO_CHANNEL, b""
+    yield part.contents.start, _NO_CHANNEL, b""
+    channels = part.contents.channels
+    if numbered := {number: channels[number] for number in channels if channels[number] in wanted}:
+        yield from part.read(part.path, numbered)
+
+
+def _read_database(path: Path, wanted: Mapping[int, Channel]) -> Iterator[Record]:
     try:
-        yield from part.read(wanted)
+        with Reader(path) as reader:
+            connections = [each for each in reader.connections if each.id in wanted]
+            for connection, time, data in reader.messages(connections):
+                yield int(time), wanted[connection.id], bytes(memoryview(data))
     except Exception as error:  # Damage surfaces as any kind of error.
-        _log.warning("%s is damaged (%s): skipping the rest of it", part.path, error)
-
-
-def _read_indexed(path: Path, wanted: Collection[Channel]) -> Iterator[Record]:
-    with Reader(path) as reader:
-        connections = [c for c in reader.connections if (c.topic, c.msgtype) in wanted]
-        channels = {c.id: (c.topic, c.msgtype) for c in connections}
-        for connection, time, data in reader.messages(connections):
-            yield time, channels[connection.id], data
-
-
-def _read_salvaged(path: Path, wanted: Collection[Channel]) -> Iterator[Record]:
-    waiting: list[tuple[int, int, Record]] = []
-    latest = 0
-    for number, (time, channel, data) in enumerate(salvage(path)):
-        if channel in wanted:
-            time = max(time, latest)
-            heapq.heappush(waiting, (time, number, (time, channel, data)))
-            if len(waiting) > _REORDER_DEPTH:
-                latest, _, record = heapq.heappop(waiting)
-                yield record
-    yield from (record for _, _, record in sorted(waiting))
+        _log.warning("%s is damaged (%s): skipping the rest of it", path, error)

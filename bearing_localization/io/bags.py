@@ -121,8 +121,6 @@ class Bag:
     def _records(
         self, wanted: Collection[tuple[str, str]]
     ) -> Iterator[tuple[float, tuple[str, str], bytes]]:
-        from bearing_localization.io.bag_storage import unpacked
-
         with progress_bar(self._path.name, math.ceil(self.end - self.start), " s") as bar:
             next_update = self.start + 1
             for nanoseconds, channel, data in self._storage.records(wanted):
@@ -133,7 +131,7 @@ class Bag:
                     passed = int(time - next_update) + 1
                     bar.update(passed)
                     next_update += passed
-                yield time, channel, unpacked(data)
+                yield time, channel, data
 
     def _match(
         self, expected: list[_Use], remap: Mapping[str, str]
