@@ -10,11 +10,12 @@ import numpy as np
 
 from bearing_localization.core import bounds, paper, repairs, rigidity
 from bearing_localization.core.edges import EXACT, Edges
-from bearing_localization.core.fitting import Fit, Progress, sketch
+from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import Laplacian
 from bearing_localization.core.linear_algebra import DENSE_SPECTRUM, smallest_eigenvalue
 from bearing_localization.core.network import Network
 from bearing_localization.core.proof import anchor_spots, error_sine, held_margins, prove, safe_sine
+from bearing_localization.core.sketch import layout
 from bearing_localization.core.solver import (
     as_lists,
     fit_warnings,
@@ -140,7 +141,7 @@ class _Analysis:
         if self.network.is_plan and verdict == "localizable" and tolerated <= declared:
             self.warnings.append(
                 f"the plan is shown to tolerate {tolerated:.3g}° of error, but "
-                f"bearing_max_error_deg is {declared:g}°: with measured bearings, expect `uncertain`"
+                f"bearing_max_error_deg is {declared:g}°: once measured, expect `uncertain`"
             )
         if lost := np.count_nonzero(self.proof.proven & ~self.proven):
             self.warnings.append(
@@ -177,10 +178,10 @@ class _Analysis:
 
     def rigidity(self) -> tuple[int | None, bool | None, bool | None]:
         self.begin("rigidity")
-        nullity = rigidity.nullity(self.edges, self.sine)
+        nullity = rigidity.nullity(self.edges, self.proof.body, self.sine)
         rigid = rigidity.is_rigid(nullity, self.network.dimension)
         augmented = rigid or rigidity.is_augmented_rigid(
-            self.edges, self.network.anchor_positions, bool(self.proof.proven.all()), self.sine
+            self.edges, self.network.anchor_positions, self.proof, self.sine
         )
         if nullity is None or augmented is None:
             self.warnings.append(too_costly("nullity and rigidity", self.network, DENSE_SPECTRUM))
@@ -240,15 +241,12 @@ class _Analysis:
             self.warnings.append(too_costly("suggestions", network, repairs.MOST_LOOSE_UNKNOWNS))
             return None
         self.begin("suggestions")
-        if not len(network.sightings) and set(network.truth) >= set(network.followers):
-            layout = network.true_positions() - network.origin
-        else:
-            layout = sketch(self.edges, proof.braced, self.refined, slack=self.sine**2)
+        positions = layout(network, self.edges, proof.braced, self.refined)
         if self.unshared:
-            pairs, anchors = unshared_repairs(self.used, ~self.followers, self.sine, layout)
+            pairs, anchors = unshared_repairs(self.used, ~self.followers, self.sine, positions)
         else:
             anchors = repairs.anchors_to_add(self.edges, self.spots, proof, self.sine)
-            pairs = repairs.sightings_to_add(self.edges, self.spots, proof, self.sine, layout)
+            pairs = repairs.sightings_to_add(self.edges, self.spots, proof, self.sine, positions)
         if pairs is None:
             self.warnings.append("no sightings were found that repair this network: add anchors")
         return {"edges": [self.names(pair) for pair in pairs or []], "anchors": self.names(anchors)}

@@ -14,6 +14,8 @@ Progress = Callable[[str], object]
 
 _SOFTENING = (0.3, 0.03, 0.001)
 _MOST_STEPS = 40
+_PULL_COST = 16
+"""What turning one edge round may cost, in mean squared residuals."""
 
 
 class Fit:
@@ -39,15 +41,32 @@ class Fit:
     def refine(self) -> None:
         """Gauss-Newton on the chords between the measured and the fitted directions.
 
-        An edge that starts out reversed could only turn round through zero length, where its
-        angle jumps. So short edges count as soft springs at first, and then ever fewer do.
+        The linear solution may turn part of a network inside out, and no small step mends that.
+        So edges that end up backwards are pulled round, unless that fits far worse: then it is
+        the sightings that are reversed, and they are left to be reported.
+        """
+        self._descend(pull=False)
+        angles = self.edges.angles(self.positions)
+        if backwards := np.count_nonzero(angles > np.pi / 2):
+            before = self.positions, self.converged
+            allowed = np.mean(np.sin(angles) ** 2) * (len(angles) + _PULL_COST * backwards)
+            self._descend(pull=True)
+            offsets = self.edges.offsets(self.positions)
+            chords = self._chords(offsets, self._knees(norms(offsets), _SOFTENING[-1]))
+            if np.sum(chords**2) > allowed:
+                self.positions, self.converged = before
+
+    def _descend(self, *, pull: bool) -> None:
+        """An edge can only turn round through zero length, where its angle jumps.
+
+        So short edges count as soft springs at first, and then ever fewer do.
         """
         for softening in _SOFTENING:
-            goal = 1e-6 if softening == _SOFTENING[-1] else 1e-2
-            steps = (self.improve(self.edges.weights, softening) for _ in range(_MOST_STEPS))
+            goal = 1e-5 if softening == _SOFTENING[-1] else 1e-2
+            steps = (self.improve(self.edges.weights, softening, pull) for _ in range(_MOST_STEPS))
             self.converged = any(gain <= goal for gain in steps)
 
-    def improve(self, weights: np.ndarray, softening: float) -> float:
+    def improve(self, weights: np.ndarray, softening: float, pull: bool = False) -> float:
         """Take one step, and return the share of the cost that it expected to remove."""
         if not self.laplacian.size:
             return 0.0
@@ -55,31 +74,47 @@ class Fit:
         edges = self.edges
         offsets = edges.offsets(self.positions)
         lengths = norms(offsets)
-        knee = softening * typical_length(lengths)
-        scales = np.maximum(lengths, knee)
+        knees = self._knees(lengths, softening)
+        if pull:
+            knees += 2 * lengths * (dots(offsets, edges.directions) < 0)
+        scales = np.maximum(lengths, knees)
         units = offsets / np.maximum(lengths, 1e-300)[:, None]
 
         def cost(trial: np.ndarray) -> float:
-            chords = _chords(trial, edges.directions, knee)
+            chords = self._chords(trial, knees)
             return float(np.sum(weights * dots(chords, chords)))
 
         # The Jacobian of a chord is (I − a uᵀ) / scale.
-        axes = np.where((lengths > knee)[:, None], units, edges.directions)
-        chords = _chords(offsets, edges.directions, knee)
+        axes = np.where((lengths > knees)[:, None], units, edges.directions)
+        chords = self._chords(offsets, knees)
         forces = (chords - units * dots(axes, chords)[:, None]) * (weights / scales)[:, None]
-        blocks = outer(units - axes, units - axes) - outer(axes, axes)
-        blocks += (1 + 1e-9) * np.eye(edges.dimension)
-        blocks *= (weights / scales**2)[:, None, None]
+        stiffness = (weights / scales**2)[:, None, None]
+        blocks = stiffness * (outer(units - axes, units - axes) - outer(axes, axes))
+        # A trace of damping keeps the system regular where nodes pass through one line.
+        blocks += (stiffness + 1e-14 * stiffness.max()) * np.eye(edges.dimension)
         step, solved = self._solve(blocks, forces, 1e-2)
 
         change, before = edges.offsets(step), cost(offsets)
         expected = -float(np.sum(forces * change))
         for size in 0.5 ** np.arange(20):
-            after = cost(offsets + size * change)
-            if after <= before - 0.1 * size * expected:
+            if cost(offsets + size * change) <= before - 0.1 * size * expected:
                 self.positions = self.positions + size * step
                 break
         return expected / (before + 1e-14 * len(edges)) if solved else np.inf
+
+    def _knees(self, lengths: np.ndarray, softening: float) -> np.ndarray:
+        """Short is judged against the edges nearby, or a cluster would gain by shrinking."""
+        ends = self.edges.ends
+        totals = np.bincount(ends.ravel(), np.repeat(lengths, 2), self.edges.nodes)
+        means = totals / np.maximum(self.edges.degrees(), 1)
+        nearby = np.minimum(means[ends[:, 0]], means[ends[:, 1]])
+        return np.maximum(softening * nearby, 1e-5 * lengths.mean() or 1.0)
+
+    def _chords(self, offsets: np.ndarray, knees: np.ndarray | float) -> np.ndarray:
+        """Fitted minus measured direction, fading out for edges shorter than their knee."""
+        lengths = norms(offsets)
+        gaps = offsets - lengths[:, None] * self.edges.directions
+        return gaps / np.maximum(lengths, knees)[:, None]
 
     def _solve(
         self, blocks: np.ndarray, forces: np.ndarray, tolerance: float
@@ -87,39 +122,3 @@ class Fit:
         right = -self.laplacian.gather(forces)
         step, converged = solve_system(self.laplacian, blocks, right, tolerance)
         return self.laplacian.scatter(step), converged
-
-
-def typical_length(lengths: np.ndarray) -> float:
-    """The median, kept from zero where a fit has collapsed."""
-    return max(float(np.median(lengths)), 1e-2 * float(lengths.mean())) or 1.0
-
-
-def _chords(offsets: np.ndarray, directions: np.ndarray, knee: float) -> np.ndarray:
-    lengths = norms(offsets)[:, None]
-    return (offsets - lengths * directions) / np.maximum(lengths, knee)
-
-
-def sketch(edges: Edges, placed: np.ndarray, positions: np.ndarray, slack: float) -> np.ndarray:
-    """One of the many arrangements of the nodes not yet placed that the bearings allow.
-
-    Springs of stiffness `slack` pull their edges towards a typical length.
-    """
-    known = positions[placed]
-    lengths = norms(edges.among(placed).offsets(positions))
-    width = float(np.ptp(known, axis=0).max()) or 1.0
-    typical = typical_length(lengths) if lengths.any() else width / 2
-    rng = np.random.default_rng(0)
-    positions = positions.copy()
-    for piece in edges.pieces(~placed):
-        positions[piece.nodes] = known.mean(axis=0) + width * rng.uniform(
-            -0.5, 0.5, edges.dimension
-        )
-        if not len(piece.supports):
-            placed = placed.copy()
-            placed[piece.nodes[0]] = True
-    offsets = edges.offsets(positions)
-    wanted = typical * rng.uniform(0.7, 1.0, (len(edges), 1)) * edges.directions
-    laplacian = Laplacian(edges, ~placed)
-    right = -laplacian.gather(edges.across(offsets) + slack * (offsets - wanted))
-    blocks = edges.projections() + slack * np.eye(edges.dimension)
-    return positions + laplacian.scatter(solve_system(laplacian, blocks, right, 1e-12)[0])

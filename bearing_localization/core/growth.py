@@ -8,21 +8,17 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from bearing_localization.core.edges import Edges
-
-_CLUSTERS = 6
-_SEED_CANDIDATES = 12
 
 Line = Sequence[float]
 
 
 class Growth:
     def __init__(self, edges: Edges) -> None:
-        self._edges = edges
         order = np.argsort(edges.ends.ravel(), kind="stable")
         self._others = edges.ends[:, ::-1].ravel()[order].tolist()
         self._numbers = (order // 2).tolist()
@@ -61,25 +57,11 @@ class Growth:
                     heapq.heappush(queue, (-level, other))
         return np.array(best)
 
-    def clusters(self, sine: float) -> Iterator[np.ndarray]:
-        """Levels grown from single edges: the nodes above `sine` form a rigid body.
-
-        Any motion is a translation and a scaling plus one that holds both ends of the edge still.
-        """
-        edges = self._edges
-        ranked = np.argsort(-edges.degrees()[edges.ends].min(axis=1), kind="stable")
-        for _ in range(_CLUSTERS):
-            if not len(ranked):
-                return
-            seed = max(edges.ends[ranked[:_SEED_CANDIDATES]].tolist(), key=self._best_triangle)
-            levels = np.zeros(edges.nodes)
-            levels[seed] = 1.0
-            levels = self.spread(levels)
-            yield levels
-            body = levels > sine
-            if body.mean() > 0.5:
-                return
-            ranked = ranked[~body[edges.ends[ranked]].all(axis=1)]
+    def seed(self, candidates: np.ndarray) -> np.ndarray:
+        """Levels of 1 at the ends of the candidate edge that has the best triangle on it."""
+        levels = np.zeros(len(self._starts) - 1)
+        levels[max(candidates.tolist(), key=self._best_triangle)] = 1.0
+        return levels
 
     def _best_triangle(self, ends: list[int]) -> float:
         first, second = (

@@ -14,11 +14,10 @@ DENSE_SOLVE = 300
 """Unknowns up to which a dense solve beats a sparse one."""
 DENSE_SPECTRUM = 900
 """Unknowns up to which all eigenvalues are computed."""
-CHEAP_FRONT = 1000
+CHEAP_FRONT = 350
 """The `Laplacian.front` up to which factorizing beats iterating."""
 WIDEST_FRONT = 5000
 """The `Laplacian.front` up to which a factorization fits in about a gigabyte."""
-MOST_ITERATIONS = 5000
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -31,8 +30,10 @@ def solve_system(
         return np.linalg.solve(laplacian.dense(blocks), right), True
     matrix = laplacian.sparse(blocks)
     if laplacian.front > CHEAP_FRONT and not laplacian.edges.directed:
+        # A factorization costs about as much as `front` iterations, so try that many first.
+        iterations = min(laplacian.front, WIDEST_FRONT)
         solution, converged = _conjugate_gradients(
-            matrix, _block_jacobi(laplacian, blocks), right, tolerance
+            matrix, _block_jacobi(laplacian, blocks), right, tolerance, iterations
         )
         if converged or laplacian.front > WIDEST_FRONT:
             return solution, converged
@@ -91,14 +92,14 @@ def _block_jacobi(laplacian: Laplacian, blocks: np.ndarray) -> Operator:
 
 
 def _conjugate_gradients(
-    matrix: Any, precondition: Operator, right: np.ndarray, tolerance: float
+    matrix: Any, precondition: Operator, right: np.ndarray, tolerance: float, iterations: int
 ) -> tuple[np.ndarray, bool]:
     """Unlike scipy's, this stops on the preconditioned residual, which heavy edges do not skew."""
     solution, residual = np.zeros_like(right), right.copy()
     direction = precondition(residual)
     energy = _dot(residual, direction)
     goal = tolerance**2 * energy
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(iterations):
         if energy <= goal:
             return solution, True
         image = matrix @ direction

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from bearing_localization.core.growth import Growth
 from bearing_localization.core.motions import Motions, weak_motions
 from bearing_localization.core.network import Network
 
+_BODIES = 6
+_SEED_CANDIDATES = 12
+_NEARBY_HOPS = (1, 1, 2)
 _MOVING_SHARE = 0.3
 _STILL_SHARE = 1e-9
 
@@ -28,6 +32,8 @@ class Proof:
     """Whether the network fails even with its bearings taken as exact."""
     loose: list[tuple[Piece, Motions | None]]
     """The rest of the network and how it may move; None where that was too costly to find."""
+    body: np.ndarray
+    """A mask of the largest set of nodes found to be rigid by itself."""
 
 
 def error_sine(network: Network) -> float:
@@ -50,19 +56,14 @@ def anchor_spots(network: Network) -> np.ndarray:
 
 
 def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
-    """Alternate triangulation with the eigenvalue test; what one proves, the other builds on."""
     growth = Growth(edges)
     levels = (spots >= 0).astype(float)
-    for cluster in growth.clusters(sine):
-        levels = np.maximum(levels, np.minimum(cluster, _second_anchor_level(cluster, spots)))
-    while True:
-        levels = growth.spread(levels)
-        braced = levels > sine
-        margins = held_margins(edges, braced, spots, sine)
-        if not margins.any():
-            break
-        ceiling = levels[braced].min()
-        levels = np.maximum(levels, np.minimum(margins, ceiling))
+    largest_body = np.zeros(edges.nodes, dtype=bool)
+    for body in _rigid_bodies(edges, growth, sine):
+        levels = np.maximum(levels, np.minimum(body, _second_anchor_level(body, spots)))
+        largest_body = max(largest_body, body > sine, key=np.count_nonzero)
+    levels = _extend(edges, growth, levels, spots, sine, (*_NEARBY_HOPS, None))
+    braced = levels > sine
 
     proven, margin, singular = braced.copy(), levels[braced].min(), False
     loose = [(piece, weak_motions(piece, sine)) for piece in edges.pieces(~braced)]
@@ -75,7 +76,68 @@ def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
             singular |= own_margin <= EXACT
             if sine <= EXACT and motions.complete and motions.count:
                 proven[piece.nodes] = motions.shares() < _STILL_SHARE
-    return Proof(proven, braced, 0.0 if singular else float(margin), bool(singular), loose)
+    return Proof(
+        proven, braced, 0.0 if singular else float(margin), bool(singular), loose, largest_body
+    )
+
+
+def _rigid_bodies(edges: Edges, growth: Growth, sine: float) -> Iterator[np.ndarray]:
+    """Levels grown from single edges. The nodes above `sine` can only translate and scale.
+
+    For any motion is a translation and a scaling, plus one that holds both ends of the edge still.
+    """
+    ranked = edges.ends[np.argsort(-edges.degrees()[edges.ends].min(axis=1), kind="stable")]
+    no_anchors = np.full(edges.nodes, -1)
+    for _ in range(_BODIES):
+        if not len(ranked):
+            return
+        seed = growth.seed(ranked[:_SEED_CANDIDATES])
+        levels = _extend(edges, growth, seed, no_anchors, sine, _NEARBY_HOPS)
+        yield levels
+        body = levels > sine
+        if body.mean() > 0.5:
+            return
+        ranked = ranked[~body[ranked].any(axis=1)]
+
+
+def _extend(
+    edges: Edges,
+    growth: Growth,
+    levels: np.ndarray,
+    spots: np.ndarray,
+    sine: float,
+    reaches: tuple[int | None, ...],
+) -> np.ndarray:
+    """Alternate triangulation with the eigenvalue test; what one proves, the other builds on.
+
+    The test charges every edge its worst error, so it is sharpest on a few nodes at a time.
+    """
+    while True:
+        levels = growth.spread(levels)
+        held = levels > sine
+        attempts = (
+            held_margins(edges.among(nearby), held, spots, sine)
+            for nearby in _neighbourhoods(edges, held, reaches)
+        )
+        margins = next((attempt for attempt in attempts if attempt.any()), None)
+        if margins is None:
+            return levels
+        levels = np.maximum(levels, np.minimum(margins, levels[held].min()))
+
+
+def _neighbourhoods(
+    edges: Edges, held: np.ndarray, reaches: tuple[int | None, ...]
+) -> Iterator[np.ndarray]:
+    """Ever larger masks: each reaches so many hops further, or with None takes in all nodes."""
+    nearby = held.copy()
+    for hops in reaches:
+        before = np.count_nonzero(nearby)
+        nearby |= hops is None
+        for _ in range(hops or 0):
+            nearby[edges.ends[nearby[edges.ends].any(axis=1)]] = True
+        if np.count_nonzero(nearby) == before:
+            return
+        yield nearby
 
 
 def held_margins(edges: Edges, held: np.ndarray, spots: np.ndarray, sine: float) -> np.ndarray:

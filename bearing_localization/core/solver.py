@@ -10,12 +10,13 @@ import numpy as np
 
 from bearing_localization.core.edges import EXACT, Edges, norms
 from bearing_localization.core.errors import InputError
-from bearing_localization.core.fitting import Fit, Progress, sketch
+from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import diagonal_blocks
 from bearing_localization.core.network import Network
 from bearing_localization.core.outliers import find_outliers
 from bearing_localization.core.proof import Proof, anchor_spots, error_sine, prove
 from bearing_localization.core.residuals import residual_warnings
+from bearing_localization.core.sketch import sketch
 
 METHODS = ("refined", "linear")
 MOST_COVARIANCE_UNKNOWNS = 6000
