@@ -25,7 +25,7 @@ from bearing_localization.ros.isolation import free_domain, local_environment
 from bearing_localization.ros.runtime import make_node, ros_session
 
 # Only a failing test waits this long, so it can suit the busiest machine.
-PATIENCE_S = 120.0
+PATIENCE_S = float(os.environ.get("LIVE_TEST_PATIENCE_S", 120))
 CLI = (sys.executable, "-m", "bearing_localization")
 
 
@@ -33,6 +33,12 @@ def executable(name):
     """The command for an entry point, such as `localizer`, wherever its script was installed."""
     call = f"import sys, bearing_localization.ros.executables as e; sys.exit(e.{name}())"
     return (sys.executable, "-c", call)
+
+
+def localizer(name, *parameters):
+    """The command for a robot's localizer. A parameter is written `name:=value`."""
+    flags = [word for parameter in parameters for word in ("-p", parameter)]
+    return (*executable("localizer"), "--ros-args", "-r", f"__ns:=/{name}", *flags)
 
 
 def wait_for(condition, describe=str, pause=time.sleep, patience_s=PATIENCE_S):
@@ -124,10 +130,13 @@ class Ros:
         self.executor.add_node(node)
         return node
 
-    def publish(self, topic, message, qos=topics.BURSTS):
+    def publisher(self, topic, kind, qos=topics.BURSTS):
         if topic not in self._publishers:
-            self._publishers[topic] = self.node.create_publisher(type(message), topic, qos)
-        self._publishers[topic].publish(message)
+            self._publishers[topic] = self.node.create_publisher(kind, topic, qos)
+        return self._publishers[topic]
+
+    def publish(self, topic, message, qos=topics.BURSTS):
+        self.publisher(topic, type(message), qos).publish(message)
 
     def heard(self, topic, kind):
         """The growing list of a topic's messages, from the first call on."""

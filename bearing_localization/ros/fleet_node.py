@@ -3,39 +3,50 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu
 
-from bearing_localization.io.messages import bearing_from, imu_from, odometry_from
+from bearing_localization.io.messages import bearing_from, estimate_from, imu_from, odometry_from
 from bearing_localization.protocols.monitor import PERIOD_S
+from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S
 from bearing_localization.ros import topics
 from bearing_localization.ros.diagnostics import ProblemLog
+from bearing_localization.ros.inbox import Handler, Inbox
+from bearing_localization.ros.outgoing import stamp_of
 from bearing_localization.ros.parameters import Parameters
 
+READING_PERIOD_S = 0.1
+"""The inbox is read at least this often, so that a message's wait is not taken for clock skew."""
 _STALLED_REPORTS = 3
 
 
 class FleetNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        self.inbox = Inbox(self)
         self.given = Parameters(self)
         self.fleet = self.given.fleet()
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._problem_log = ProblemLog(self)
         self._setup_problems: dict[str, str] = {}
-        self._last_report_time = -1.0
+        self._read_at = 0.0
+        self._reported_at = -1
         self._stalled_reports = 0
 
-    def now(self) -> float:
-        return self.get_clock().now().nanoseconds * 1e-9
+    @property
+    def subscriptions(self) -> Iterator[Subscription]:
+        """Those that the executor serves."""
+        return (each for each in super().subscriptions if each not in self.inbox)
 
-    def statuses(self, problems: dict[str, str]) -> list[DiagnosticStatus]:
+    def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:
         """This second's diagnostics. Adds the node's own problems to `problems`."""
         raise NotImplementedError
 
@@ -47,31 +58,62 @@ class FleetNode(Node):
             DiagnosticArray, topics.DIAGNOSTICS, topics.reliable(10)
         )
         # On the steady clock, so that a node whose /clock is missing can still say so.
-        self.create_timer(PERIOD_S, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(PERIOD_S, self._report, clock=self._steady_clock)
 
-    def subscribe_to_sensors(self, prefix: str, sense: Callable[[Any], None]) -> None:
-        self.create_subscription(
-            TransformStamped, f"{prefix}bearings", lambda m: sense(bearing_from(m)), topics.BURSTS
-        )
-        self.create_subscription(Imu, f"{prefix}imu", lambda m: sense(imu_from(m)), topics.STREAM)
-        self.create_subscription(
-            Odometry, f"{prefix}odom", lambda m: self.on_odometry(m, sense), topics.STREAM
+    def repeat(self, period_s: float, action: Callable[[], object]) -> None:
+        """A timer on the system clock would stall for as long as that clock is set back."""
+        is_simulated = self.get_parameter("use_sim_time").value
+        self.create_timer(period_s, action, clock=None if is_simulated else self._steady_clock)
+
+    def read_inbox(self) -> int:
+        """Handle what has come, and return the time in nanoseconds."""
+        mail = self.inbox.take()
+        nanoseconds = self.get_clock().now().nanoseconds
+        now = nanoseconds * 1e-9
+        # What waited while a bag looped would be taken for the start of the bag.
+        if now >= self._read_at - CLOCK_TOLERANCE_S:
+            for _, handler, message in mail:
+                handler(now, message)
+        self._read_at = now
+        return nanoseconds
+
+    def subscribe_to_sensors(self, prefix: str, sense: Handler) -> None:
+        def subscribe(kind: type, topic: str, convert: Callable[[Any], Any]) -> None:
+            self.inbox.open(kind, prefix + topic, topics.BURSTS, lambda t, m: sense(t, convert(m)))
+
+        subscribe(Imu, "imu", imu_from)
+        subscribe(Odometry, "odom", self.convert_odometry)
+        subscribe(TransformStamped, "bearings", bearing_from)
+
+    def subscribe_to_pose(self, topic: str, take: Handler) -> Subscription:
+        dimension = self.fleet.network.dimension
+        return self.inbox.open(
+            PoseWithCovarianceStamped,
+            topic,
+            topics.LATEST,
+            lambda now, message: take(now, estimate_from(message, dimension)),
         )
 
-    def on_odometry(self, message: Odometry, sense: Callable[[Any], None]) -> None:
-        sense(odometry_from(message))
+    def convert_odometry(self, message: Odometry) -> Any:
+        return odometry_from(message)
 
     def _report(self) -> None:
-        problems = {**self._clock_problems(), **self._setup_problems}
-        message = DiagnosticArray(status=self.statuses(problems))
-        message.header.stamp = self.get_clock().now().to_msg()
+        nanoseconds = self.read_inbox()
+        problems = {**self._clock_problems(nanoseconds), **self._setup_problems}
+        if flooded := self.inbox.flooded:
+            problems["flood"] = (
+                f"{min(flooded)} comes faster than it is read, so some of it is dropped: "
+                "publish less, or free some CPU"
+            )
+            flooded.clear()
+        message = DiagnosticArray(status=self.statuses(nanoseconds * 1e-9, problems))
+        message.header.stamp = stamp_of(nanoseconds)
         self._diagnostics.publish(message)
         self._problem_log.write(problems)
 
-    def _clock_problems(self) -> Mapping[str, str]:
-        now = self.now()
-        self._stalled_reports = self._stalled_reports + 1 if now == self._last_report_time else 1
-        self._last_report_time = now
+    def _clock_problems(self, now: int) -> Mapping[str, str]:
+        self._stalled_reports = self._stalled_reports + 1 if now == self._reported_at else 1
+        self._reported_at = now
         if self._stalled_reports < _STALLED_REPORTS:
             return {}
         if now == 0:

@@ -16,59 +16,58 @@ from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate, VerdictSample
 from bearing_localization.io.messages import estimate_from, seconds
 from bearing_localization.ros import topics
+from bearing_localization.ros.inbox import Inbox
 from bearing_localization.ros.isolation import on_this_host
 from bearing_localization.ros.plan import NodePlan
 from bearing_localization.ros.processes import NodeProcesses
 from bearing_localization.ros.review_statuses import read_review
-from bearing_localization.ros.runtime import Executor, ros_session
+from bearing_localization.ros.runtime import ros_session
 from bearing_localization.ros.stopping import StopRequest
 
 # Fast DDS finds at most 32 processes on the loopback interface.
 _MOST_PROCESSES = 24
+_READING_PERIOD_S = 0.05
 
 News = tuple[str, Estimate] | VerdictSample
 
 
 class LocalRun:
     def __init__(
-        self, fleet: Fleet, executor: Executor, processes: NodeProcesses, stop: StopRequest
+        self, node: Node, fleet: Fleet, processes: NodeProcesses, stop: StopRequest
     ) -> None:
-        self.node = Node("bearing_localization_listener")
+        self.node = node
         self.report: dict[str, Any] = {}
         """The values of the monitor's latest `localizability` status."""
-        self._executor, self._processes, self._stop = executor, processes, stop
+        self._processes, self._stop = processes, stop
         self._dimension = fleet.network.dimension
         self._news: list[News] = []
+        self._inbox = inbox = Inbox(node)
         for name in fleet.robots:
-            self.node.create_subscription(
-                PoseWithCovarianceStamped,
-                f"/{name}/estimate",
-                partial(self._on_estimate, name),
-                topics.BURSTS,
-            )
-        self.node.create_subscription(
-            DiagnosticArray, topics.DIAGNOSTICS, self._on_diagnostics, topics.BURSTS
-        )
-        executor.add_node(self.node)
+            handler = partial(self._on_estimate, name)
+            inbox.open(PoseWithCovarianceStamped, f"/{name}/estimate", topics.BURSTS, handler)
+        inbox.open(DiagnosticArray, topics.DIAGNOSTICS, topics.BURSTS, self._on_diagnostics)
 
     def listen(self, duration_s: float) -> list[News]:
         """What the nodes publish in that time. Raises if one of them ends, or on Ctrl-C."""
         deadline = time.monotonic() + duration_s
         while True:
-            self._executor.spin_once(timeout_sec=min(max(deadline - time.monotonic(), 1e-4), 0.1))
+            time.sleep(min(max(deadline - time.monotonic(), 0.0), _READING_PERIOD_S))
+            now = time.monotonic()
+            for _, handler, message in self._inbox.take():
+                handler(now, message)
             if self._stop.is_set:
                 raise KeyboardInterrupt
-            if time.monotonic() >= deadline:
+            if now >= deadline:
                 break
         if ended := self._processes.newly_ended():
             raise ChildProcessError(f"{ended[0]}; its messages are above")
         news, self._news = self._news, []
         return news
 
-    def _on_estimate(self, name: str, message: PoseWithCovarianceStamped) -> None:
+    def _on_estimate(self, name: str, _: float, message: PoseWithCovarianceStamped) -> None:
         self._news.append((name, estimate_from(message, self._dimension)))
 
-    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+    def _on_diagnostics(self, _: float, message: DiagnosticArray) -> None:
         if review := read_review(message):
             self.report, states = review
             stamp = seconds(message.header.stamp)
@@ -81,6 +80,10 @@ def local_run(fleet: Fleet, plans: list[NodePlan]) -> Iterator[LocalRun]:
         StopRequest() as stop,
         on_this_host(),
         NodeProcesses(plans, together=len(plans) > _MOST_PROCESSES, quiet=True) as processes,
-        ros_session([]) as executor,
+        ros_session([]),
     ):
-        yield LocalRun(fleet, executor, processes, stop)
+        node = Node("bearing_localization_listener")
+        try:
+            yield LocalRun(node, fleet, processes, stop)
+        finally:
+            node.destroy_node()

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from visualization_msgs.msg import MarkerArray
 
 from bearing_localization.core.fleet import is_ros_name
-from bearing_localization.core.readings import Bearing, Imu, Odometry
-from bearing_localization.io.messages import estimate_from
 from bearing_localization.protocols.monitor import Monitor
 from bearing_localization.ros import diagnostics, topics
-from bearing_localization.ros.fleet_node import FleetNode
+from bearing_localization.ros.fleet_node import READING_PERIOD_S, FleetNode
 from bearing_localization.ros.markers import markers_of
 from bearing_localization.ros.review_statuses import statuses_of
 
@@ -27,37 +23,29 @@ class MonitorNode(FleetNode):
         self._monitor = Monitor(self.fleet)
         for name in self._monitor.robots:
             self._watch(name)
-        self.create_subscription(
-            DiagnosticArray, topics.DIAGNOSTICS, self._on_diagnostics, topics.BURSTS
-        )
+        self.inbox.open(DiagnosticArray, topics.DIAGNOSTICS, topics.BURSTS, self._on_diagnostics)
         self._markers = self.create_publisher(MarkerArray, MARKERS, topics.reliable(1))
         self._verdict = ""
+        self.repeat(READING_PERIOD_S, self.read_inbox)
         self.start_reporting()
 
     def _watch(self, name: str) -> None:
-        self.subscribe_to_sensors(f"/{name}/", partial(self._sense, name))
-        self.create_subscription(
-            PoseWithCovarianceStamped,
-            f"/{name}/estimate",
-            partial(self._on_estimate, name),
-            topics.LATEST,
-        )
+        sense, hear = self._monitor.sense, self._monitor.hear
+        self.subscribe_to_sensors(f"/{name}/", lambda now, reading: sense(now, name, reading))
+        self.subscribe_to_pose(f"/{name}/estimate", lambda now, pose: hear(now, name, pose))
 
-    def _sense(self, name: str, reading: Bearing | Odometry | Imu) -> None:
-        self._monitor.sense(self.now(), name, reading)
-
-    def _on_estimate(self, name: str, message: PoseWithCovarianceStamped) -> None:
-        self._monitor.hear(self.now(), name, estimate_from(message, self.fleet.network.dimension))
-
-    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+    def _on_diagnostics(self, now: float, message: DiagnosticArray) -> None:
         for report in message.status:
             if (unheard := diagnostics.unheard_by(report)) is not None:
                 self._monitor.hear_of_silence(report.hardware_id, unheard)
+                if report.level == diagnostics.ERROR and report.hardware_id in self._monitor.robots:
+                    detail = f"two localizers run as {report.hardware_id}: give each its own name"
+                    self._monitor.faults.record(now, "duplicate_name", detail)
 
-    def statuses(self, problems: dict[str, str]) -> list[DiagnosticStatus]:
+    def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:
         self._find_unlisted_robots()
         problems.update(self._mute_anchors())
-        review = self._monitor.review(self.now(), suggest=True)
+        review = self._monitor.review(now, suggest=True)
         problems.update(review.problems)
         if self._markers.get_subscription_count():
             stamp = self.get_clock().now().to_msg()

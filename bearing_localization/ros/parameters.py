@@ -32,6 +32,8 @@ class Parameters:
     def __init__(self, node: Node) -> None:
         self._node = node
         given = node.get_parameters_by_prefix("")
+        if not isinstance(value := given["use_sim_time"].value, bool):
+            raise InputError(f"parameter use_sim_time is {value!r}: write true or false")
         self._given = {name: given[name].value for name in given if not name.startswith(_OF_ROS)}
         self._declared: list[str] = []
         for name in self._given:
@@ -102,7 +104,8 @@ class Parameters:
             fleet = _extended(fleet, anchors, followers)
         fleet = self._with_equipment(fleet)
         sigma, settings = self._given.get("bearing_sigma_deg"), fleet.settings
-        if type(sigma) in (int, float) and sigma >= 0 and not path:
+        follows = settings.bearing_max_error_deg == default_max_error(settings.bearing_sigma_deg)
+        if type(sigma) in (int, float) and sigma >= 0 and follows:
             settings = replace(settings, bearing_max_error_deg=default_max_error(sigma))
         return fleet.with_settings(**asdict(self.table(settings)))
 

@@ -27,7 +27,7 @@ class NodeProcesses:
     def __enter__(self) -> NodeProcesses:
         try:
             for group in self._groups:
-                self._running[group[0].name] = self._start(group)
+                self._running[self._label(group)] = self._start(group)
         except BaseException:
             self.__exit__()
             raise
@@ -50,10 +50,15 @@ class NodeProcesses:
             f"{label} ended with status {_reap(self._running.pop(label), 0)}" for label in ended
         ]
 
+    @staticmethod
+    def _label(group: list[NodePlan]) -> str:
+        return group[0].name if len(group) == 1 else f"the process of {len(group)} nodes"
+
     def _start(self, group: list[NodePlan]) -> subprocess.Popen[bytes]:
-        # In a session of its own, a child hears of Ctrl-C once, from here.
+        # The name is only there for `ps`. In a session of its own, a child hears of Ctrl-C once.
+        module = f"{__package__}.executables"
         process = subprocess.Popen(
-            [sys.executable, "-m", f"{__package__}.executables", *self._arguments],
+            [sys.executable, "-m", module, self._label(group), *self._arguments],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__,
             start_new_session=True,

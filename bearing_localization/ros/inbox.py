@@ -1,0 +1,58 @@
+"""Subscriptions that are read when the node is ready, not each time a message comes.
+
+A round then costs at most the depth of its queues, so a flood cannot hold up a timer or fill
+the memory, as it does in an events executor's own queue. It also saves a wake-up for each message.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
+
+from bearing_localization.ros import topics
+
+Handler = Callable[[float, Any], None]
+"""Takes the time and a message."""
+
+
+class Inbox:
+    """If the node is spun, its `subscriptions` must leave out those that are in here."""
+
+    def __init__(self, node: Node) -> None:
+        self.flooded: set[str] = set()
+        """Topics whose deep queue was found full."""
+        self._node = node
+        self._handlers: dict[Subscription, Handler] = {}
+
+    def __contains__(self, subscription: Subscription) -> bool:
+        return subscription in self._handlers
+
+    def open(self, kind: type, topic: str, qos: QoSProfile, handler: Handler) -> Subscription:
+        subscription = self._node.create_subscription(kind, topic, lambda _: None, qos)
+        self._handlers[subscription] = handler
+        return subscription
+
+    def close(self, subscription: Subscription) -> None:
+        del self._handlers[subscription]
+        self._node.destroy_subscription(subscription)
+
+    def take(self) -> list[tuple[int, Handler, Any]]:
+        """What has come, in the order of arrival: when, for whom, and the message."""
+        mail = []
+        for subscription, handler in self._handlers.items():
+            handle, kind, qos = subscription.handle, subscription.msg_type, subscription.qos_profile
+            with handle:
+                for _ in range(qos.depth):
+                    if (taken := handle.take_message(kind, False)) is None:
+                        break
+                    mail.append((taken[1]["received_timestamp"], handler, taken[0]))
+                else:
+                    if qos is topics.BURSTS:
+                        self.flooded.add(subscription.topic_name)
+        mail.sort(key=itemgetter(0))
+        return mail
