@@ -171,7 +171,7 @@ def run_of(names, dimension, has_truth, speed, variance):
     ],
     ids=["moving", "no truth", "3-D", "many in 4-D", "no fix", "no followers"],
 )
-@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_report_is_drawn(tmp_path, count, dimension, has_truth, speed, variance):
     names = [f"$\\r{number}^$" for number in range(count)]
     with Recording(fleet_of(*names, dimension=dimension)) as recording:

@@ -17,7 +17,7 @@ _STAMP = struct.Struct("<4xiI")
 _LENGTH = struct.Struct("<I")
 
 # What follows the frame names is all doubles; those that we skip are written as padding.
-_ODOMETRY = struct.Struct("<24x 4d 288x 3d 24x d 48x d 48x d 168x")
+_ODOMETRY = struct.Struct("<24x 4d 288x 3d 16x d d 48x d 48x d 168x")
 _IMU = struct.Struct("<4d d 256x")
 _POSE = struct.Struct("<3d 32x")
 
@@ -25,8 +25,8 @@ _POSE = struct.Struct("<3d 32x")
 def odometry(data: bytes) -> Odometry | None:
     if parts := _split(data, _ODOMETRY, 2):
         stamp, (frame, child_frame), numbers = parts
-        variance = numbers[7] + numbers[8] + numbers[9]
-        return Odometry(stamp, frame, child_frame, numbers[4:7], variance, numbers[:4])
+        variance = numbers[8] + numbers[9] + numbers[10]
+        return Odometry(stamp, frame, child_frame, numbers[4:7], variance, numbers[:4], numbers[7])
     return None
 
 

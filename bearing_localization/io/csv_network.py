@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import math
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +77,8 @@ def _axes(table: Table) -> str:
     if "z" in table.columns:
         return "xyz"
     for name, cells in table.columns.items():
-        is_numeric = cells and not math.isnan(to_number(cells[0].replace(",", ".")))
-        if is_numeric and name not in ("name", "from", "to", "x", "y"):
+        is_extra = name not in ("name", "from", "to", "x", "y")
+        if is_extra and cells and not math.isnan(to_number(cells[0].replace(",", "."))):
             problem = f"the column {shown(name)} is unknown: head it z, or remove it"
             raise error_at(table.path, table.header_line, problem)
     return "xy"
@@ -90,10 +92,12 @@ def _number_nodes(
     cells = [""] * (width * len(table.columns[columns[0]]))
     for offset, column in enumerate(columns):
         cells[offset::width] = table.columns[column]
-    numbers = dict.fromkeys(cells, 0)
-    for cell in numbers:
+    distinct: dict[str, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(distinct.__getitem__, cells), int, len(cells))
+    numbers = []
+    for cell in distinct:
         name = cell.strip()
         if problem := name_problem(name, live):
             raise table.error(cells.index(cell) // width, problem)
-        numbers[cell] = index.setdefault(name, len(index))
-    return np.fromiter(map(numbers.__getitem__, cells), int, len(cells)).reshape(-1, width)
+        numbers.append(index.setdefault(name, len(index)))
+    return np.array(numbers, dtype=int)[codes].reshape(-1, width)

@@ -6,8 +6,8 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +25,7 @@ MAX_MEGABYTES = 256
 MAX_TITLE_LINES = 100
 
 _SEPARATORS = (",", ";", "\t", "|")
+_HAS_FAST_LOADTXT = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 _METRES = re.compile(r"(?<=^[xyz])\s*(\(m\)|\[m\]|_m)$")
 
 
@@ -33,18 +34,23 @@ class Table:
 
     def __init__(self, path: Path, required: Sequence[str]) -> None:
         self.path = path
-        lines = read_text(path, MAX_MEGABYTES).rstrip("\n").split("\n")
+        text = read_text(path, MAX_MEGABYTES)
+        lines = text.rstrip("\n").split("\n")
         self.header_line, self._separator, header = self._find_header(lines, required)
         self._lines: Sequence[int] = range(self.header_line + 1, len(lines) + 1)
-        body, width = lines[self.header_line :], len(header)
-        cells = self._split_plain(body, width) or self._split_with_care(body, header)
-        self.columns = {name: cells[at::width] for at, name in enumerate(header) if name}
+        body = lines[self.header_line :]
+        is_plain = self._separator != ";" and '"' not in text and "#" not in text
+        columns = (is_plain and self._parse_plain(body, header)) or self._split(body, header)
+        self.columns = {name: cells for name, cells in zip(header, columns, strict=True) if name}
+        """Lists of text, but x, y and z may be arrays of numbers already."""
 
     def error(self, row: int, problem: str) -> InputError:
         return error_at(self.path, self._lines[row], problem)
 
     def numbers(self, names: Sequence[str]) -> np.ndarray:
         """One row of finite numbers for each row of the file."""
+        if isinstance(self.columns[names[0]], np.ndarray):
+            return np.column_stack([self.columns[name] for name in names])
         cells = [cell for name in names for cell in self.columns[name]]
         joined = "\0".join(cells)
         self._refuse_ambiguous_marks(cells, joined)
@@ -93,17 +99,22 @@ class Table:
                 raise error_at(self.path, number, f"two columns are headed {shown(name)}: keep one")
         return number, separator, header
 
-    def _split_plain(self, body: list[str], width: int) -> list[str] | None:
-        """All cells at once, which is several times faster, if every row is full and unquoted."""
-        separator = self._separator
-        if set(map(str.count, body, repeat(separator))) != {width - 1}:
+    def _parse_plain(self, body: list[str], header: list[str]) -> list[Any] | None:
+        """Several times faster than `_split`, but only for a table with nothing to report."""
+        if not body or not _HAS_FAST_LOADTXT:
             return None
-        text = separator.join(body)
-        if '"' in text or "#" in text or separator * 2 in text or " " in text:
+        fields = [("", float if name in ("x", "y", "z") else object) for name in header]
+        try:
+            rows = np.loadtxt(body, fields, delimiter=self._separator, ndmin=1)
+        except ValueError:
             return None
-        return text.split(separator)
+        columns = [rows[field] for field in rows.dtype.names or ()]
+        in_range = all(np.abs(c).max() <= MAX_COORDINATE for c in columns if c.dtype == float)
+        if len(rows) != len(body) or not in_range:
+            return None
+        return [column if column.dtype == float else column.tolist() for column in columns]
 
-    def _split_with_care(self, body: list[str], header: list[str]) -> list[str]:
+    def _split(self, body: list[str], header: list[str]) -> list[Any]:
         source = io.StringIO("\n".join(body))
         reader = csv.reader(source, delimiter=self._separator, skipinitialspace=True)
         width, line = len(header), self.header_line + 1
@@ -122,7 +133,7 @@ class Table:
                 line = self.header_line + reader.line_num + 1
         except csv.Error:
             raise error_at(self.path, line, "a cell never ends: close its quotes") from None
-        return cells
+        return [cells[at::width] for at in range(width)]
 
 
 def _column_name(cell: str) -> str:
