@@ -2,44 +2,166 @@
 
 from __future__ import annotations
 
-import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
-from rclpy.node import Node
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
+from rclpy.publisher import Publisher
 
-from bearing_localization.core.readings import Vector
-from bearing_localization.ros import topics
-from bearing_localization.ros.diagnostics import ProblemLog
-from bearing_localization.ros.outgoing import bearing_message
-from bearing_localization.ros.parameters import Parameters
+from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.io.messages import seconds, xyz, xyzw
+from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.protocols.faults import Faults, Refusal
+from bearing_localization.ros import diagnostics, topics
+from bearing_localization.ros.fleet_node import FleetNode
+from bearing_localization.ros.fleet_topics import pose_topics
+from bearing_localization.ros.outgoing import (
+    EstimateWriter,
+    bearing_message,
+    set_xyz,
+    set_xyzw,
+    stamp_of,
+)
 from bearing_localization.sim.camera import Camera
 from bearing_localization.sim.standing import sightings_of
+from bearing_localization.sim.true_poses import (
+    LONGEST_GAP_S,
+    Measurements,
+    SimulatedSensors,
+    Simulation,
+    TruePose,
+)
+
+_READING_PERIOD_S = 0.02
+_REPORTS_BEFORE_WARNING = 4
+_MOST_NAMED = 5
 
 
-class BearingSensor(Node):
+class BearingSensor(FleetNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__(
-            "bearing_sensor", automatically_declare_parameters_from_overrides=True, **options
+        super().__init__("bearing_sensor", **options)
+        fleet, given = self.fleet, self.given
+        true_poses = given.flag(
+            "true_poses",
+            "Follow /NAME/ground_truth. Otherwise the fleet file's sightings are repeated.",
+            not (len(fleet.network.planned) or len(fleet.network.sightings)),
         )
-        given = Parameters(self)
-        self._fleet = fleet = given.fleet()
-        self._camera = given.table(Camera())
-        ProblemLog(self).write(given.problems(sys.argv))
-        self._rng = np.random.default_rng(0)
-        self._bearings = {
-            name: self.create_publisher(TransformStamped, f"/{name}/bearings", topics.reliable(100))
-            for name in fleet.robots
-        }
-        self._standing: dict[str, list[tuple[str, Vector]]] = {}
-        for observer, target, direction in sightings_of(fleet.network):
-            self._standing.setdefault(observer, []).append((target, direction))
-        self.create_timer(0.1, self._look)
+        # Unless told otherwise, simulated sensors err as much as the fleet file declares.
+        noise_deg = fleet.settings.bearing_sigma_deg if true_poses else 0.0
+        self._camera = given.table(Camera(noise_deg=noise_deg))
+        self._simulation = given.table(Simulation(odom_noise_mps=Briefing.of(fleet).odom_sigma))
+        publish_odom = given.flag("publish_odom", "Make /NAME/odom from the true poses.", True)
 
-    def _look(self) -> None:
-        stamp, frame = self.get_clock().now().to_msg(), self._fleet.settings.frame
-        names = list(self._fleet.network.names)
-        for observer, sightings in self._standing.items():
-            for target, direction in self._camera.spoil(sightings, names, self._rng):
-                self._bearings[observer].publish(bearing_message(stamp, frame, target, direction))
+        self._bearings = {
+            name: self._publisher(TransformStamped, f"/{name}/bearings") for name in fleet.robots
+        }
+        self._anchor_poses = {
+            name: self._publisher(PoseWithCovarianceStamped, topic)
+            for name, topic in pose_topics(fleet).items()
+        }
+        self._pose_writer = EstimateWriter()
+        self._faults, self._reports = Faults(), 0
+        self._measured_at: dict[str, float | None] = {}
+        if true_poses:
+            self._follow_true_poses(publish_odom)
+        else:
+            self._repeat_the_file()
+        self.start_reporting()
+
+    def _publisher(self, kind: type, topic: str) -> Publisher:
+        return self.create_publisher(kind, topic, topics.reliable(100))
+
+    def _repeat_the_file(self) -> None:
+        network, frame = self.fleet.network, self.fleet.settings.frame
+        names, rng = list(network.names), np.random.default_rng(int(self._simulation.seed))
+        standing: dict[str, list[tuple[str, Vector]]] = {}
+        for observer, target, direction in sightings_of(network):
+            standing.setdefault(observer, []).append((target, direction))
+
+        def look() -> None:
+            stamp = self.get_clock().now().to_msg()
+            for observer, sightings in standing.items():
+                self._send_sightings(
+                    observer, stamp, frame, self._camera.spoil(sightings, names, rng)
+                )
+            for name in self._anchor_poses:
+                self._send_anchor_pose(name, stamp, network.anchors[name], 0.0)
+
+        self.repeat(1 / self._simulation.sighting_rate_hz, look)
+
+    def _follow_true_poses(self, publish_odom: bool) -> None:
+        self._sensors = SimulatedSensors(self.fleet, self._camera, self._simulation)
+        self._odometry: dict[str, Publisher] = {}
+        for name in self.fleet.robots:
+            self._measured_at[name] = None
+            if publish_odom:
+                self._odometry[name] = self._publisher(Odometry, f"/{name}/odom")
+            take = partial(self._on_truth, name)
+            self.inbox.open(Odometry, f"/{name}/ground_truth", topics.BURSTS, take)
+        self.repeat(_READING_PERIOD_S, self.read_inbox)
+
+    def _on_truth(self, name: str, now: float, message: Odometry) -> None:
+        stamp, pose = message.header.stamp, message.pose.pose
+        if not seconds(stamp):
+            stamp = stamp_of(round(now * 1e9))
+        try:
+            measured = self._sensors.measure(
+                name, TruePose(seconds(stamp), xyz(pose.position), xyzw(pose.orientation))
+            )
+        except Refusal as refusal:
+            self._faults.refuse(now, f"/{name}/ground_truth", refusal)
+            return
+        if measured is None:
+            return
+        self._measured_at[name] = now
+        if name in self._odometry:
+            self._odometry[name].publish(self._odometry_message(name, stamp, measured))
+        self._send_sightings(name, stamp, f"{name}/base_link", measured.sightings)
+        if measured.anchor_position is not None:
+            position = measured.anchor_position[: self.fleet.network.dimension]
+            self._send_anchor_pose(name, stamp, position, self._simulation.anchor_noise_m)
+
+    def _odometry_message(self, name: str, stamp: Time, measured: Measurements) -> Odometry:
+        message = Odometry(child_frame_id=f"{name}/base_link")
+        message.header.stamp, message.header.frame_id = stamp, f"{name}/odom"
+        set_xyz(message.pose.pose.position, measured.dead_reckoned)
+        set_xyzw(message.pose.pose.orientation, measured.orientation)
+        set_xyz(message.twist.twist.linear, measured.velocity)
+        set_xyz(message.twist.twist.angular, measured.turn_rate)
+        for axis in range(self.fleet.network.dimension):
+            message.twist.covariance[7 * axis] = self._simulation.odom_noise_mps**2
+        return message
+
+    def _send_sightings(
+        self, observer: str, stamp: Time, frame: str, sightings: list[tuple[str, Vector]]
+    ) -> None:
+        for target, direction in sightings:
+            self._bearings[observer].publish(bearing_message(stamp, frame, target, direction))
+
+    def _send_anchor_pose(self, name: str, stamp: Time, position: np.ndarray, sigma: float) -> None:
+        covariance = sigma**2 * np.eye(len(position))
+        pose = Estimate(seconds(stamp), self.fleet.settings.frame, position, covariance)
+        self._anchor_poses[name].publish(self._pose_writer.fill(stamp, pose, None))
+
+    def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:
+        self._reports += 1
+        problems.update(self._faults.recent(now))
+        missing = [
+            name
+            for name, time in self._measured_at.items()
+            if time is None or now - time > 2 * LONGEST_GAP_S
+        ]
+        if missing and self._reports > _REPORTS_BEFORE_WARNING:
+            silent = ", ".join(f"/{name}/ground_truth" for name in missing[:_MOST_NAMED])
+            problems["no_true_pose"] = (
+                f"no usable poses come on {silent}: give each model an OdometryPublisher, and "
+                "bridge it to that topic as nav_msgs/Odometry, at 10 Hz or more"
+            )
+        level = diagnostics.WARN if problems else diagnostics.OK
+        summary = "; ".join(problems.values()) or "running"
+        values = {"without_pose": missing, "faults": self._faults.counts}
+        return [diagnostics.status("simulated sensors", "", level, summary, values)]

@@ -1,0 +1,18 @@
+"""Gazebo, its bridge, simulated sensors and a fleet's nodes. The default is the example yard."""
+
+from bearing_localization.ros import launch_plans
+from bearing_localization.ros.launching import describe
+
+
+def generate_launch_description():
+    return describe(
+        launch_plans.gazebo,
+        fleet="",
+        world="",
+        bridge="",
+        gui="true",
+        protocol="",
+        params_file="",
+        record="",
+        rviz="false",
+    )

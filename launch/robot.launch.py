@@ -1,0 +1,15 @@
+"""One robot's localizer, on its own computer."""
+
+from bearing_localization.ros import launch_plans
+from bearing_localization.ros.launching import REQUIRED, describe
+
+
+def generate_launch_description():
+    return describe(
+        launch_plans.robot,
+        fleet=REQUIRED,
+        name=REQUIRED,
+        protocol="",
+        params_file="",
+        use_sim_time="false",
+    )
