@@ -1,7 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLS := $(addprefix check-,colcon wheel git kilted python3.10 python3.12)
 
-.PHONY: demo test lint
+# .venv brings its own ROS, which must not be mixed with one that the shell has sourced.
+ifdef ROS_DISTRO
+unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
+endif
+
+.PHONY: demo test lint check-installs check-humble $(INSTALLS)
 
 demo: .venv/ready
 	$(BIN)/bearing-localization demo
@@ -13,6 +19,17 @@ lint: .venv/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+check-installs: $(INSTALLS)
+
+$(INSTALLS): check-%:
+	PYTHON=$(PYTHON) bash .ci/check_install $*
+
+# RCLPY is a checkout of rclpy's humble branch. mypy finds each name and argument that it lacks.
+check-humble: .venv/ready
+	@test -f "$(RCLPY)/rclpy/rclpy/node.py" || { echo "give RCLPY=CHECKOUT" >&2; exit 2; }
+	MYPYPATH="$(RCLPY)/rclpy" $(BIN)/mypy --cache-dir /dev/null --follow-imports silent \
+		--no-site-packages --no-warn-unused-ignores --disable-error-code import-untyped
 
 .venv/ready: setup.py
 	$(PYTHON) -m venv .venv

@@ -1,3 +1,4 @@
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -14,6 +15,8 @@ ROS_PACKAGES = [
     "visualization-msgs",
 ]
 BAGS = ["rosbags>=0.11"]
+# `ros2 run` looks in lib/PACKAGE. colcon puts the executables there, but pip puts them in bin.
+SHIMS = [(f"lib/{PACKAGE}", glob("resource/shims/*"))] if "bdist_wheel" in sys.argv else []
 
 
 def ros_wheels(distribution: str) -> list[str]:
@@ -31,14 +34,17 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
-        (f"share/{PACKAGE}/config", glob("config/*.*")),
+        (f"share/{PACKAGE}/config", glob("config/*.yaml")),
+        (f"share/{PACKAGE}/config/ros", glob("config/ros/*")),
+        (f"share/{PACKAGE}/worlds", glob("worlds/*.sdf")),
+        *SHIMS,
     ],
     install_requires=["matplotlib", "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
     extras_require={
         "bags": BAGS,
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
-        "test": ["pytest"],
+        "test": ["psutil", "pytest"],
         "dev": ["mypy", "psutil", "pytest", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={
