@@ -27,8 +27,17 @@ from bearing_localization.io.fleet_file import write_fleet
 from bearing_localization.io.text import error_at, read_text, shown, to_number
 
 SENSOR_SETTINGS: dict[str, Any] = {
-    "bearing_sigma_deg": 1.0,
-    "bearing_max_error_deg": 3.0,
+    "rate_hz": 10.0,
+    # Bearings scatter by about 0.6°, but their errors persist from one image to the next.
+    "bearing_sigma_deg": 1.3,
+    "bearing_max_error_deg": 4.0,
+    "bearing_latency_s": 0.04,
+    "sighting_timeout_s": 0.5,
+    # Odometry holds commands, and the robots fall short of them while they turn.
+    "odom_sigma_mps": 0.007,
+    "odom_turn_loss_s": 1.0,
+    "speed_sigma_mps": 0.07,
+    "coast_timeout_s": 60.0,
 }
 SCORE_AFTER_S = 60.0
 ROBOTS = ("robot1", "robot2", "robot3", "robot4", "robot5")

@@ -16,10 +16,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bearing_localization.io.recording import Recording
+from bearing_localization.io.report_map import INK, MOST_NAMED, TRUTH, draw_map
 from bearing_localization.io.report_tracks import Track, finite, metres, plain, tracks_of
 from bearing_localization.io.score import Score
 
-_INK, _MUTED, _TRUTH, _FAINT = "#111827", "#6b7280", "#b4bac4", "#eceef1"
+_MUTED, _FAINT = "#6b7280", "#eceef1"
 _HEALTH = {
     "localizable, localized": "#86cfae",
     "uncertain, coasting": "#f8cd6b",
@@ -27,7 +28,7 @@ _HEALTH = {
 }
 _STYLE = {
     "font.size": 9.5,
-    "text.color": _INK,
+    "text.color": INK,
     "axes.edgecolor": "#cfd4db",
     "axes.labelcolor": _MUTED,
     "axes.spines.top": False,
@@ -42,7 +43,6 @@ _STYLE = {
     "legend.frameon": False,
 }
 _MOST_COLUMNS = 6
-_MOST_NAMED = 12
 _MOST_VERDICTS = 2000
 
 
@@ -54,7 +54,7 @@ def write_report(recording: Recording, score: Score, path: Path, time_unit: str)
         FigureCanvasAgg(figure)
         groups, maps, charts, timeline = _lay_out(figure, tracks, recording.fleet.network.dimension)
         for group, map_axes, chart in zip(groups, maps, charts, strict=True):
-            _draw_map(map_axes, group, tracks, recording)
+            draw_map(map_axes, group, tracks, recording)
             _draw_errors(chart, group)
             if len(groups) > 1:
                 _head_column(map_axes, group[0], score)
@@ -67,7 +67,9 @@ def write_report(recording: Recording, score: Score, path: Path, time_unit: str)
         for axes in *maps[1:], *charts[1:]:
             axes.set_ylabel("")
             axes.tick_params(which="both", labelleft=False)
-        _draw_heading(figure, recording, _summary(score, tracks, recording.start, time_unit))
+        _draw_heading(
+            figure, recording, tracks, _summary(score, tracks, recording.start, time_unit)
+        )
         figure.savefig(path)
 
 
@@ -102,7 +104,7 @@ def _summary(score: Score, tracks: list[Track], origin: float, time_unit: str) -
     return summary
 
 
-def _draw_heading(figure: Figure, recording: Recording, summary: str) -> None:
+def _draw_heading(figure: Figure, recording: Recording, tracks: list[Track], summary: str) -> None:
     network = recording.fleet.network
     robots, anchors = (
         _counted(len(network.followers), "robot"),
@@ -111,12 +113,14 @@ def _draw_heading(figure: Figure, recording: Recording, summary: str) -> None:
     title = f"{robots}, {anchors}, {recording.fleet.settings.protocol} protocol"
     figure.text(0.075, 0.955, title, fontsize=16, fontweight="bold")
     figure.text(0.075, 0.923, summary, fontsize=11, color=_MUTED)
-    truth = [Line2D([], [], color=_TRUTH, linewidth=3, label="truth")]
+    truth = [Line2D([], [], color=TRUTH, linewidth=3, label="truth")]
+    dotted = [Line2D([], [], color=INK, linewidth=1, linestyle=":", label="no fix yet")]
     handles = [
-        Line2D([], [], color=_INK, linewidth=1, label="estimate"),
+        Line2D([], [], color=INK, linewidth=1, label="estimate"),
+        *(dotted if any(track.converges for track in tracks) else []),
         *(truth if recording.truth_spans else []),
-        Line2D([], [], color=_INK, marker="^", linestyle="", label="anchor"),
-        Patch(color=_INK, alpha=0.15, linewidth=0, label="95 % band"),
+        Line2D([], [], color=INK, marker="^", linestyle="", label="anchor"),
+        Patch(color=INK, alpha=0.15, linewidth=0, label="95 % band"),
         *(Patch(color=colour, label=label) for label, colour in _HEALTH.items()),
     ]
     figure.legend(
@@ -137,58 +141,8 @@ def _head_column(axes: Any, track: Track, score: Score) -> None:
         axes.annotate(rmse, (1, 0), xycoords=name, va="bottom", color=_MUTED, size=10.5)
 
 
-def _draw_map(axes: Any, group: list[Track], tracks: list[Track], recording: Recording) -> None:
-    network, moving = recording.fleet.network, recording.fleet.moving_anchors
-    size = min(network.dimension, 3)
-    fixed = network.anchor_positions[[name not in moving for name in network.anchors], :size]
-    is_few = len(group) <= _MOST_NAMED
-    for track in group:
-        path, truth = track.positions[:, :size], track.truth[:, :size]
-        if track.moves:
-            axes.plot(*truth.T, color=_TRUTH, linewidth=2.6, zorder=2)
-        else:
-            ring = {"markersize": 11 if is_few else 6, "fillstyle": "none", "markeredgewidth": 2}
-            axes.plot(*finite(truth)[:1].T, "o", color=_TRUTH, zorder=2, **ring)
-        axes.plot(*path.T, color=track.colour, linewidth=0.9 if is_few else 0.4, zorder=3)
-        for last in finite(path[-1:]):
-            marker = "^" if track.name in moving else "o"
-            dot = {"color": track.colour, "markersize": 5 if is_few else 2.5, "zorder": 5}
-            axes.plot(*last[:, None], marker, **dot)
-            if is_few and group is tracks:
-                axes.text(*last, "   " + plain(track.name), color=track.colour, va="bottom")
-    axes.plot(*fixed.T, "^", color=_INK, markersize=6.5, markeredgewidth=0, zorder=4)
-    if unplaced := [track.name for track in group if not track.has_fix[-1]]:
-        names = ", ".join(unplaced) if len(unplaced) <= 3 else f"{len(unplaced)} robots"
-        note = axes.text2D if size == 3 else axes.text
-        note(
-            0.02, 0.01, plain(f"no fix at the end: {names}"), transform=axes.transAxes, va="bottom"
-        )
-    everything = [fixed, *(rows[:, :size] for t in tracks for rows in (t.positions, t.truth))]
-    _frame_map(axes, finite(np.vstack(everything)))
-
-
-def _frame_map(axes: Any, points: np.ndarray) -> None:
-    """Fill the axes with the points, at one scale in every direction."""
-    if not len(points):
-        return
-    low, high = points.min(axis=0), points.max(axis=0)
-    spans = 1.08 * np.maximum(high - low, 0.3 * (high - low).max() or 1.0)
-    if len(spans) == 3:
-        axes.set_box_aspect(tuple(spans))
-        for axis in axes.xaxis, axes.yaxis, axes.zaxis:
-            axis.set_pane_color((0.98, 0.98, 0.99))
-    else:
-        shape = axes.get_window_extent().size
-        spans = shape * (spans / shape).max()
-    # Long labels, as of UTM coordinates, leave room for few ticks.
-    axes.locator_params(nbins=3 if np.abs(points).max() > 1e4 else 6, steps=[1, 2, 5, 10])
-    for name, centre, span in zip("xyz", (low + high) / 2, spans, strict=False):
-        limits = centre - span / 2, centre + span / 2
-        axes.set(**{f"{name}lim": limits, f"{name}label": f"{name} (m)"})
-
-
 def _draw_errors(axes: Any, group: list[Track]) -> None:
-    is_few = len(group) <= _MOST_NAMED
+    is_few = len(group) <= MOST_NAMED
     shade = {"alpha": max(0.2 / max(len(group), 1), 0.008), "linewidth": 0}
     for track in group:
         axes.plot(track.times, track.errors, color=track.colour, linewidth=0.8 if is_few else 0.3)
@@ -201,7 +155,7 @@ def _draw_errors(axes: Any, group: list[Track]) -> None:
 
 def _scale_errors(charts: Sequence[Any], tracks: list[Track], scored_from: float) -> None:
     """One scale, logarithmic if need be, that fits the scored errors of robots with a fix."""
-    scored = (track.errors[track.has_fix & (track.times >= scored_from)] for track in tracks)
+    scored = (t.errors[(t.has_fix | t.converges) & (t.times >= scored_from)] for t in tracks)
     errors = finite(np.concatenate([[], *scored]))
     bounds = np.concatenate([[], *(track.bounds[track.has_fix] for track in tracks)])
     lengths = errors[errors > 0] if errors.any() else bounds

@@ -15,20 +15,31 @@ _MOST_POINTS_EACH = 4000
 
 
 class Track(NamedTuple):
-    """One robot. While it has no fix, its positions are NaN."""
+    """One robot."""
 
     name: str
     colour: str
     times: np.ndarray
-    positions: np.ndarray
+    estimates: np.ndarray
     truth: np.ndarray
-    errors: np.ndarray
+    has_fix: np.ndarray
     bounds: np.ndarray
     """The longest semi-axis of the 95 % ellipse."""
 
     @property
-    def has_fix(self) -> np.ndarray:
-        return ~np.isnan(self.positions[:, 0])
+    def positions(self) -> np.ndarray:
+        """The estimates, but NaN while there is no fix."""
+        return np.where(self.has_fix[:, None], self.estimates, np.nan)
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.linalg.norm(self.estimates - self.truth, axis=1)
+
+    @property
+    def converges(self) -> bool:
+        """Whether it stands still, and finds its fix during the run."""
+        stands = len(finite(self.truth)) > 0 and not self.moves
+        return stands and bool(self.has_fix[-1]) and not self.has_fix.all()
 
     @property
     def moves(self) -> bool:
@@ -52,11 +63,10 @@ def tracks_of(recording: Recording) -> list[Track]:
         bounds = ellipse_95(covariances)[0][:, -1]
         # An estimate that could be anywhere in the scene is no position, at whatever scale.
         reach = np.linalg.norm(positions - anchors.mean(axis=0), axis=1)
-        errors = np.linalg.norm(positions - truth, axis=1)
-        positions[bounds > np.maximum(scene, reach)] = np.nan
+        has_fix = bounds <= np.maximum(scene, reach)
         colour = _COLOURS[number % len(_COLOURS)]
         times = times - recording.start
-        tracks.append(Track(name, colour, times, positions, truth, errors, bounds))
+        tracks.append(Track(name, colour, times, positions, truth, has_fix, bounds))
     return tracks
 
 
