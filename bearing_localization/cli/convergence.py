@@ -32,7 +32,7 @@ class Goal:
         self._history: deque[Mapping[str, Estimate]] = deque(maxlen=_RESTING_ROUNDS)
 
     def is_reached(self, estimates: Mapping[str, Estimate], tolerance: float) -> bool:
-        """Call it once a round. Robots with no answer may tug at the rest, so resting counts too."""
+        """Call it once a round. Robots with no answer may tug at the rest, so resting counts."""
         if not self.report.unlocalizable:
             return self.distance(estimates) <= tolerance
         self._history.append(estimates)

@@ -28,6 +28,7 @@ class Odometry(NamedTuple):
     velocity: Vector
     velocity_variance: float
     orientation: Vector
+    turn_rate: float = 0.0
 
 
 class Imu(NamedTuple):

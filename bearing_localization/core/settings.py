@@ -69,6 +69,9 @@ class Settings:
         2.0, "How long a silent neighbour is still used; at least ten updates.", (0.01, 3600.0)
     )
     max_delay_s: float = setting(2.0, "How late a sensor message may arrive.", (0.01, 30.0))
+    bearing_latency_s: float = setting(
+        0.0, "How long before its stamp a sighting was really made.", (0.0, 1.0)
+    )
     heading_sigma_deg: float = setting(
         0.5, "Slowly changing error of a robot's heading, which `tracking` estimates.", (0.0, 45.0)
     )
@@ -76,6 +79,9 @@ class Settings:
         0.0,
         "Error of odometry's velocity. 0 picks 0.05, or less for anchors under 4 m apart.",
         (0.0, 100.0),
+    )
+    odom_turn_loss_s: float = setting(
+        0.0, "Share of odometry's speed that is lost for each rad/s of turning.", (0.0, 10.0)
     )
     speed_sigma_mps: float = setting(
         0.0,

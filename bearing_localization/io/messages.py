@@ -37,6 +37,7 @@ def odometry_from(message: Any) -> Odometry:
         xyz(message.twist.twist.linear),
         float(covariance[0]) + float(covariance[7]) + float(covariance[14]),
         xyzw(message.pose.pose.orientation),
+        message.twist.twist.angular.z,
     )
 
 

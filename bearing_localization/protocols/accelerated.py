@@ -20,7 +20,7 @@ _PENALTY = 0.16
 # Just below 1, so that errors which bounce between robots die out.
 _RELAXATION = 0.95
 # Holds the position in a direction that no edge constrains. It does not change the answer.
-_INERTIA = 1e-3
+_INERTIA = 0.03
 
 
 class Accelerated(LinearProtocol):
@@ -41,7 +41,7 @@ class Accelerated(LinearProtocol):
         stiffness, keep, take = weights.T[:, :, None, None]
         pulls = (keep * self._pulls + take * (edges.goals - self._bundle)) @ edges.projectors
         normal = (stiffness * edges.projectors).sum(axis=0) + _INERTIA * self._identity
-        change = (stiffness * pulls).sum(axis=0) @ np.linalg.inv(normal)
+        change = ((stiffness * pulls).sum(axis=0) + edges.force) @ np.linalg.inv(normal)
         self._pulls = (pulls - change) @ edges.projectors
         self._shift(change)
 

@@ -18,6 +18,8 @@ class Doubt:
     def __init__(self) -> None:
         self.since: float | None = None
         """When objectors became as many as supporters, if they are."""
+        self.lasted = 0.0
+        """From then until the latest objection, in seconds."""
         self.objectors: set[str] = set()
         self.supporters: set[str] = set()
         self.miss = 0.0
@@ -39,7 +41,8 @@ class Doubt:
         self.objectors = {n for n, r in records.items() if r.rejections >= _REJECTIONS_TO_OBJECT}
         self.supporters = {n for n, r in records.items() if r.rejections == 0}
         if not self.objectors or len(self.objectors) < len(self.supporters):
-            self.since, self.miss = None, 0.0
+            self.since, self.lasted, self.miss = None, 0.0, 0.0
             return
         self.since = now if self.since is None else self.since
+        self.lasted = max(records[name].time for name in self.objectors) - self.since
         self.miss = max(records[name].miss for name in self.objectors)

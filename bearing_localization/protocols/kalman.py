@@ -16,7 +16,7 @@ from bearing_localization.core.readings import Vector
 from bearing_localization.protocols.briefing import VELOCITY_MEMORY_S, Briefing
 from bearing_localization.protocols.sensors import Ray, Sensors
 
-SCALE_SIGMA = 0.08
+SCALE_SIGMA = 0.05
 _LEAD_SIGMA_S = 0.2
 _CALIBRATION_MEMORY_S = 300.0
 _SCALE, _LEAD, _HEADING = -3, -2, -1
@@ -139,12 +139,33 @@ class Filter:
             weight = _intersection_weight(own_variance, cross[:d], own, correlated, noise)
             if weight == 1:
                 return Outcome(belief, 0.0)
-            covariance, cross = covariance / weight, cross / weight
-            inverse = _inverse(own / weight + correlated / (1 - weight) + noise_matrix)
+            # Neighbours know us by our position alone, so only what follows from it is widened.
+            explained = covariance[:, :d] @ np.linalg.solve(covariance[:d, :d], covariance[:d])
+            covariance = covariance + (1 / weight - 1) * explained
+            cross = covariance @ jacobian.T
+            inverse = _inverse(jacobian @ cross + correlated / (1 - weight) + noise_matrix)
         gain = cross @ inverse
         covariance = covariance - gain @ cross.T
+        change = gain @ residual
+        if own_variance > noise:
+            change, covariance = self._around_target(change, covariance, np.array(expected), length)
         covariance = (covariance + covariance.T) / 2
-        return Outcome(Belief(belief.time, mean + gain @ residual, covariance, *belief[3:]), 0.0)
+        return Outcome(Belief(belief.time, mean + change, covariance, *belief[3:]), 0.0)
+
+    def _around_target(
+        self, change: np.ndarray, covariance: np.ndarray, line: np.ndarray, length: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Bend a sideways correction into an arc about the target, and turn the covariance along.
+
+        Otherwise, noisy sightings of one target would pass for a measure of its range.
+        """
+        d = self._dimension
+        angle = (change[:d] - line * (line @ change[:d])) / length
+        change[:d] += line * (length * (angle @ angle) / 2)
+        swirl = line[:, None] * angle
+        turn = self._identity.copy()
+        turn[:d, :d] += swirl - swirl.T
+        return change, turn @ covariance @ turn.T
 
     def velocity(self, belief: Belief) -> Vector:
         d, mean = self._dimension, belief.mean.tolist()

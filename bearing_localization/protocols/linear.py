@@ -22,6 +22,8 @@ _NOTE_WAIT_S = 1.0
 _RANGE_MARGIN = 3.0
 # Least squares spreads a bad bearing's miss over several edges, so each shows only a part.
 _MISS_FACTOR = 2.0
+# The variance of real bearings may be this many times what is declared.
+_NOISE_MARGIN = 2.0
 
 
 class Edges(NamedTuple):
@@ -33,6 +35,8 @@ class Edges(NamedTuple):
     """The neighbours' bundles, less each ray's offset and its drawn errors."""
     positions: np.ndarray
     """The neighbours' published positions, less each ray's offset."""
+    force: np.ndarray
+    """A further push on the probes, in the units of P (goal − own bundle)."""
 
 
 class LinearProtocol(Estimator):
@@ -46,6 +50,7 @@ class LinearProtocol(Estimator):
         self._travel: Vector = ()
         self._edge_names: list[str] = []
         self._edge_draws = np.empty(0)
+        self._shrinkage_draws = probes.draws("shrinkage", 1)[:, 0]
 
     @abstractmethod
     def _correct(self, edges: Edges) -> None:
@@ -55,7 +60,7 @@ class LinearProtocol(Estimator):
         self._bundle = self._bundle + change
 
     def _may_be_moving(self, is_alone: bool) -> bool:
-        """Without odometry a robot is taken to stand still, while sightings could show otherwise."""
+        """Without odometry, a robot is taken to stand still as long as it has sightings."""
         return is_alone or self._context.sensors.odometer.has_run
 
     def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
@@ -106,10 +111,11 @@ class LinearProtocol(Estimator):
             self._fill(now, neighbour, goals[row], positions[row])
         goals[:, 0] -= offsets
         positions -= offsets
-        errors = self._lateral_errors(now, neighbours, directions, goals, positions)
+        along = ((goals - self._bundle) @ directions[:, :, None])[:, :, 0]
+        errors = self._lateral_errors(now, neighbours, directions, along[:, 1:], positions)
         goals += errors[:, None, None] * self._draws_for(neighbours)
         projectors = self._identity - directions[:, :, None] * directions[:, None, :]
-        return Edges(neighbours, projectors, goals, positions)
+        return Edges(neighbours, projectors, goals, positions, self._shrinkage(along) @ directions)
 
     def _fill(
         self, now: float, neighbour: Neighbour, bundle: np.ndarray, position: np.ndarray
@@ -155,16 +161,11 @@ class LinearProtocol(Estimator):
         now: float,
         neighbours: list[Neighbour],
         directions: np.ndarray,
-        goals: np.ndarray,
+        along: np.ndarray,
         positions: np.ndarray,
     ) -> np.ndarray:
-        """How far sideways each ray may miss, in metres.
-
-        The range counts with its own uncertainty. Where only noise holds a network together,
-        that feeds back and keeps the covariance large.
-        """
+        """How far sideways each ray may miss, in metres. `along` holds the probes of its range."""
         briefing = self._context.briefing
-        along = ((goals - self._bundle) @ directions[:, :, None])[:, 1:, 0]
         variances = ((along * along).sum(axis=1) / probes.PROBES).tolist()
         gaps = (positions - self._bundle[0]).tolist()
         sigma, farthest = briefing.bearing_sigma, briefing.no_fix_sigma
@@ -179,10 +180,26 @@ class LinearProtocol(Estimator):
                 self._context.faults.record(
                     now,
                     "target_behind",
-                    f"{neighbour.name} ends up behind the sensor; check the sighting's sign and frame",
+                    f"{neighbour.name} ends up behind the sensor; check the sign and frame",
                 )
             errors.append(max(sigma * min(length + margin, farthest), _MISS_FACTOR * miss))
         return np.array(errors)
+
+    def _shrinkage(self, along: np.ndarray) -> np.ndarray:
+        """For each probe and edge, the force with which bearing noise draws the ends together.
+
+        Noise shortens every edge, in proportion to its true length. That looks like information,
+        and in time would give a confident position to a robot that nothing pins down. With this
+        force, probes shrink only if the network is stiffer than its noise.
+        """
+        briefing = self._context.briefing
+        variance = (briefing.dimension - 1) * briefing.bearing_sigma**2
+        # A range's error counts only up to a size that already means "no fix".
+        limit = 4 * briefing.lost_sigma
+        unknown = _NOISE_MARGIN * np.minimum(np.maximum(along, -limit), limit)
+        force = variance * (along[:, :1] * self._shrinkage_draws - unknown)
+        force[:, 0] = 0.0
+        return force.T
 
     def _draws_for(self, neighbours: list[Neighbour]) -> np.ndarray:
         names = [neighbour.name for neighbour in neighbours]

@@ -11,4 +11,5 @@ class Projection(LinearProtocol):
         # which is what keeps the step stable when neighbours' values are late.
         step = self._context.briefing.settings.gain / len(edges.neighbours)
         edges.goals[:, 0] = edges.positions
-        self._shift(step * ((edges.goals - self._bundle) @ edges.projectors).sum(axis=0))
+        pull = ((edges.goals - self._bundle) @ edges.projectors).sum(axis=0)
+        self._shift(step * (pull + edges.force))

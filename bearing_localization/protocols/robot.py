@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,11 @@ from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray, Senso
 from bearing_localization.protocols.tracking import Tracking
 from bearing_localization.protocols.validation import check_estimate
 
-_PROTOCOLS = {"projection": Projection, "accelerated": Accelerated, "tracking": Tracking}
+_PROTOCOLS: dict[str, Callable[[Context, np.ndarray, np.ndarray], Estimator]] = {
+    "projection": Projection,
+    "accelerated": Accelerated,
+    "tracking": Tracking,
+}
 _TWIN_MEMORY_S = 3.0
 
 
@@ -45,6 +49,7 @@ class Robot:
         self._start = briefing.centre if start is None else start
         self._is_anchor = briefing.is_anchor(name)
         self._time = -math.inf
+        self._started_at = math.inf
         self._forget()
 
     @property

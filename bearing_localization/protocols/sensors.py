@@ -123,15 +123,18 @@ class Sensors:
         if len(self._waiting) >= _MOST_WAITING:
             raise Refusal("too_many_sightings", "a sighting, as too many came; publish fewer")
         direction = unit(bearing.direction, "bad_bearing", f"a sighting of {target}")
+        stamp -= self._briefing.settings.bearing_latency_s
         self._waiting.append((Bearing(stamp, bearing.frame, target, direction), frame))
 
     def _take_odometry(self, stamp: float, odometry: Odometry) -> None:
-        if not math.hypot(*odometry.velocity) < FASTEST_MPS:
+        if not math.hypot(*odometry.velocity, odometry.turn_rate) < FASTEST_MPS:
             raise Refusal("bad_odometry", "a velocity that is not finite; check its publisher")
         if not abs(odometry.velocity_variance) < LARGEST_VARIANCE:
             raise Refusal("bad_odometry", "a covariance that is not finite; check its publisher")
         parent, child = odometry.frame, odometry.child_frame
         velocity, frame = odometry.velocity, self.frames.find(child)
+        if loss := self._briefing.settings.odom_turn_loss_s * abs(odometry.turn_rate):
+            velocity = tuple([component * max(1 - loss, 0.0) for component in velocity])
         if frame is not None and not frame.on_body:
             self._body_velocity = None
             if frame is not GLOBAL:

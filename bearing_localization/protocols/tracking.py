@@ -62,7 +62,7 @@ class Tracking(Estimator):
         covariance = self._belief.covariance[:d, :d] + margin * self._identity
         if not math.hypot(*position.tolist()) + math.sqrt(abs(covariance.trace())) < FARTHEST_M:
             raise FloatingPointError("the estimate ran away")
-        if self._doubt.since is not None and now - self._doubt.since > _GIVE_UP_S:
+        if self._doubt.since is not None and self._doubt.lasted > _GIVE_UP_S:
             self._trusted_since = self._doubt.since
             self._search_again(position, briefing.no_fix_sigma**2 * self._identity)
         elif observations and not briefing.has_fix(self._belief.covariance[:d, :d]):
@@ -101,7 +101,7 @@ class Tracking(Estimator):
 
     def _rival(self, now: float, doubted_since: float) -> Fix | None:
         """A position that explains recent rays better than the filter does."""
-        doubt, lasted = self._doubt, now - doubted_since
+        doubt, lasted = self._doubt, self._doubt.lasted
         fix = self._triangulate(now, doubted_since) if lasted >= _QUICK_RECOVERY_S else None
         if fix is None or len(fix.supporters) <= len(doubt.supporters):
             return None

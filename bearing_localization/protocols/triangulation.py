@@ -13,12 +13,14 @@ from bearing_localization.protocols.briefing import Briefing, drift_variance
 from bearing_localization.protocols.history import Odometer
 from bearing_localization.protocols.kalman import SCALE_SIGMA, Observation, gate
 
-_WINDOW_S = 20.0
-_SPACING_S = 0.4
-_MOST_RAYS = 24
+_WINDOW_S = 60.0
+_SPACING_S = 1.5
+_MOST_RAYS = 32
 _LEAST_INLIER_SHARE = 0.6
 # Rays that cross at less than this many standard deviations may cross by noise alone.
 _LEAST_CROSSING = 5.0
+# A fix that is more uncertain than this share of its range has no Gaussian error.
+_MOST_SIGMA_SHARE = 0.3
 
 
 class Fix(NamedTuple):
@@ -80,6 +82,7 @@ class _Lines:
         moved = np.subtract(odometer.travel(now), [travel for _, travel in rays])
         self._centre = briefing.centre
         self._names = [observation.other for observation in seen]
+        self._robots = {o.other for o in seen if o.covariance is not None}
         self._directions = np.array([observation.ray.direction for observation in seen])
         self._ends = np.array([o.position - self._centre - o.ray.offset for o in seen]) + moved
         outer = self._directions[:, :, None] * self._directions[:, None, :]
@@ -119,6 +122,10 @@ class _Lines:
             return None
         covariance = np.linalg.inv(information)
         position = covariance @ (weights @ self._ends[inliers, :, None]).sum(axis=0)[:, 0]
+        reach = np.linalg.norm(self._ends[inliers] - position, axis=1).max()
+        if 1 / least > (_MOST_SIGMA_SHARE * reach) ** 2:
+            return None
         supporters = {name for name, fits in zip(self._names, inliers, strict=True) if fits}
-        # Neighbours' errors may all lean the same way.
-        return Fix(position + self._centre, covariance * len(supporters), supporters)
+        # The errors of robots, unlike those of anchors, may all lean the same way.
+        correlated = max(len(supporters & self._robots), 1)
+        return Fix(position + self._centre, covariance * correlated, supporters)
