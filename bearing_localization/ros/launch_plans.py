@@ -13,7 +13,7 @@ from bearing_localization.core.fleet import Fleet
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.installed import example_fleet
 from bearing_localization.ros import topics
-from bearing_localization.ros.fleet_topics import input_topics
+from bearing_localization.ros.fleet_topics import input_topics, pose_topics
 from bearing_localization.ros.launch_arguments import Arguments
 from bearing_localization.ros.parameters import _mentions
 from bearing_localization.ros.plan import MONITOR, NodePlan, plan_demo, plan_nodes
@@ -63,8 +63,9 @@ def monitor(given: Arguments) -> LaunchPlan:
 
 def demo(given: Arguments) -> LaunchPlan:
     path = given.existing("fleet", example_fleet("cube"))
-    nodes = plan_demo(path, _load(given, path).settings.protocol)
-    return LaunchPlan(nodes, _viewer(given, _load(given, path), False), on_this_host=True)
+    loaded = _load(given, path)
+    nodes = plan_demo(path, loaded.settings.protocol)
+    return LaunchPlan(nodes, _viewer(given, loaded, use_sim_time=False), on_this_host=True)
 
 
 def replay(given: Arguments) -> LaunchPlan:
@@ -141,8 +142,9 @@ def _params_files(path: Path, nodes: list[NodePlan]) -> dict[str, Path]:
 def _recorder(folder: Path, recorded: Fleet, use_sim_time: bool) -> Program:
     if folder.exists():
         raise InputError(f"{folder} exists: give record a new folder")
-    names = [*input_topics(recorded), topics.DIAGNOSTICS]
-    names += [f"/{name}/{end}" for name in recorded.robots for end in ("estimate", "ground_truth")]
+    # Any namespace, as a fleet may have robots that its file does not list.
+    names = ["/[^/]+/(bearings|odom|imu|estimate|ground_truth)", topics.DIAGNOSTICS]
+    names += pose_topics(recorded).values()
     # Humble and later releases take a list of topics differently, but a pattern alike.
     command = ["ros2", "bag", "record", "--output", str(folder)]
     command += ["--regex", f"^({'|'.join(names)})$"]

@@ -39,7 +39,7 @@ class Camera:
             invert(orientation),
             math.cos(math.radians(self.field_of_view_deg / 2)),
         )
-        visible = []
+        visible: list[tuple[str, Vector]] = []
         for name, target in targets.items():
             x, y, z = rotate(to_body, tuple((target - position).tolist()))
             distance = math.hypot(x, y, z)
