@@ -28,3 +28,4 @@ edges:
   - [drone1, drone2]
   - [drone2, beacon_north]
   - [drone2, truck]
+  - [truck, drone1]

@@ -23,5 +23,6 @@ edges:                  # [observer, target]; a real fleet finds these from its 
   - [cart4, cart1]
   - [cart4, cart2]
   - [cart4, cart3]
+protocol: accelerated   # for a fleet that stands still; pick tracking if the carts drive
 bearing_sigma_deg: 0.5
 bearing_max_error_deg: 1.5

@@ -74,7 +74,7 @@ def _process(program: Program, environment: dict[str, str] | None) -> Action:
         program.is_node or shutil.which(executable)
     ):
         apt_name = f"ros-{os.environ.get('ROS_DISTRO', 'DISTRO')}-{package.replace('_', '-')}"
-        raise InputError(f"{executable} needs {package}: install {apt_name}, and source ROS")
+        raise InputError(f"this launch needs {package}: install {apt_name}, and source ROS")
     if program.is_node:
         return Node(package=package, executable=executable, arguments=words, env=environment)
     return ExecuteProcess(cmd=program.command, env=environment, output="screen")
