@@ -9,7 +9,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from unittest import mock
 
 import pytest
@@ -96,7 +96,7 @@ class Status:
         for pair in status.values:
             try:
                 self.values[pair.key] = json.loads(pair.value)
-            except ValueError:
+            except (ValueError, RecursionError):
                 self.values[pair.key] = pair.value
 
     def __repr__(self):
@@ -170,13 +170,14 @@ class Ros:
         return "\n".join([*statuses, *(child.err[-2000:] for child in self._children)])
 
 
+@contextmanager
+def own_domain():
+    """A free domain on the loopback interface, for this process and its children."""
+    with free_domain() as number, mock.patch.dict(os.environ, local_environment(number), True):
+        yield
+
+
 @pytest.fixture
 def ros(tmp_path):
-    """A domain of its own on the loopback interface, for this process and its children."""
-    with (
-        free_domain() as number,
-        mock.patch.dict(os.environ, local_environment(number), clear=True),
-        ros_session([]) as executor,
-        ExitStack() as cleanup,
-    ):
+    with own_domain(), ros_session([]) as executor, ExitStack() as cleanup:
         yield Ros(executor, tmp_path, cleanup)

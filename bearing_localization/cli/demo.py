@@ -7,11 +7,15 @@ import logging
 import math
 import sys
 import time
+from collections import deque
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from bearing_localization.cli.convergence import Goal
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import add_json_flag
+from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate, VerdictSample
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.installed import example_fleet
@@ -23,6 +27,8 @@ logger = logging.getLogger(__name__)
 
 _TOLERANCE_M = 1e-4
 _PROGRESS_PERIOD_S = 0.5
+# At rest, a robot moves less than this share of the anchors' span in that many looks.
+_RESTING, _RESTING_LOOKS = 1e-4, 5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,33 +47,64 @@ def run(arguments: argparse.Namespace) -> int:
     from bearing_localization.ros.local_run import local_run
 
     _say(f"Starting {len(fleet.robots)} localizers, the monitor and simulated sensors")
-    estimates: dict[str, Estimate] = {}
-    began, converged, briefing = time.monotonic(), False, Briefing.of(fleet)
+    began, converged, progress = time.monotonic(), False, _Progress(fleet, goal)
     with local_run(fleet, plans) as live:
-        while not converged and (elapsed := time.monotonic() - began) < arguments.timeout:
-            news = live.listen(_PROGRESS_PERIOD_S)
-            estimates.update(item for item in news if not isinstance(item, VerdictSample))
-            distance = goal.distance(estimates)
+        while not converged and time.monotonic() - began < arguments.timeout:
+            distance = progress.update(live.listen(_PROGRESS_PERIOD_S))
             if 0 < distance < math.inf:
-                _say(
-                    f"{elapsed:5.1f} s  farthest from the answer: {distance:10.6f} m  {_bar(distance)}"
-                )
-            # The monitor's analysis is complete once it has heard every sighting.
-            converged = (
-                distance < _TOLERANCE_M * min(briefing.span, 1.0)
-                and live.report.get("unlocalizable") is not None
-                and set(live.report["unlocalizable"]) == set(goal.report.unlocalizable)
-                and math.isclose(live.report["epsilon"], goal.report.epsilon, abs_tol=1e-9)
-            )
+                elapsed, bar = time.monotonic() - began, _bar(distance)
+                _say(f"{elapsed:5.1f} s  farthest from the answer: {distance:10.6f} m  {bar}")
+            converged = progress.has_ended() and _has_heard_all(live.report, goal)
         report = live.report
     if not report:
         raise TimeoutError("the monitor did not answer: raise --timeout, and let DDS use loopback")
     if not converged:
         logger.warning("not converged: raise --timeout, or try --protocol accelerated")
-    facts = {key: report[key] for key in ("verdict", "lambda_min")}
+    facts = {key: report[key] for key in ("verdict", "lambda_min")} | {"converged": converged}
     lambda_min = "unknown" if report["lambda_min"] is None else f"{report['lambda_min']:.3f}"
     summary = f"The monitor found λ_min = {lambda_min}. That took {time.monotonic() - began:.1f} s."
-    return goal.print_outcome(estimates, {**facts, "converged": converged}, summary, arguments.json)
+    return goal.print_outcome(progress.estimates, facts, summary, arguments.json)
+
+
+class _Progress:
+    def __init__(self, fleet: Fleet, goal: Goal) -> None:
+        self.estimates: dict[str, Estimate] = {}
+        self._goal, self._briefing = goal, Briefing.of(fleet)
+        free = goal.report.unlocalizable
+        self._pinned = [name for name in fleet.network.followers if name not in free]
+        # Where bearings disagree, `tracking` weighs them in its own way, and free robots may tug.
+        self._may_rest_apart = not fleet.network.is_plan and (
+            fleet.settings.protocol == "tracking" or bool(free)
+        )
+        self._history: deque[dict[str, Estimate]] = deque(maxlen=_RESTING_LOOKS)
+
+    def update(self, news: Iterable[tuple[str, Estimate] | VerdictSample]) -> float:
+        """Returns the distance of the robot that is farthest from the answer."""
+        self.estimates.update(item for item in news if not isinstance(item, VerdictSample))
+        distance = self._goal.distance(self.estimates)
+        if distance < math.inf:
+            self._history.append(dict(self.estimates))
+        return distance
+
+    def has_ended(self) -> bool:
+        if self._goal.distance(self.estimates) < _TOLERANCE_M * min(self._briefing.span, 1.0):
+            return True
+        has_history = len(self._history) == _RESTING_LOOKS
+        return self._may_rest_apart and has_history and all(map(self._rests, self._pinned))
+
+    def _rests(self, name: str) -> bool:
+        earlier, latest = self._history[0][name], self.estimates[name]
+        moved = math.dist(earlier.position, latest.position)
+        return self._briefing.has_fix(latest.covariance) and moved < _RESTING * self._briefing.span
+
+
+def _has_heard_all(report: Mapping[str, Any], goal: Goal) -> bool:
+    """Whether the monitor's analysis is that of the whole network."""
+    return (
+        bool(report)
+        and set(report["unlocalizable"]) == set(goal.report.unlocalizable)
+        and math.isclose(report["epsilon"], goal.report.epsilon, abs_tol=1e-9)
+    )
 
 
 def _bar(distance: float) -> str:

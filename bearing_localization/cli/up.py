@@ -10,6 +10,7 @@ from pathlib import Path
 from bearing_localization.cli.options import add_protocol_flag
 from bearing_localization.cli.output import FINE, add_json_flag, print_json
 from bearing_localization.ros.executables import require_ros
+from bearing_localization.ros.isolation import MOST_PROCESSES, is_local
 from bearing_localization.ros.plan import plan_nodes
 from bearing_localization.ros.processes import NodeProcesses
 from bearing_localization.ros.stopping import StopRequest
@@ -33,6 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     with StopRequest() as stop:
         plans = plan_nodes(arguments.file, arguments.only, given)
         require_ros()
+        if len(plans) > MOST_PROCESSES and is_local() and not arguments.single_process:
+            logger.warning("on localhost, DDS finds at most 32 processes: add --single-process")
         with NodeProcesses(plans, together=arguments.single_process) as processes:
             while not stop.is_set:
                 for line in processes.newly_ended():

@@ -30,7 +30,7 @@ _STALLED_REPORTS = 3
 
 class FleetNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        super().__init__(name, **options)
         self.inbox = Inbox(self)
         self.given = Parameters(self)
         self.fleet = self.given.fleet()

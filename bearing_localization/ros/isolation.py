@@ -10,6 +10,8 @@ from contextlib import contextmanager
 
 # Above 101, a domain's ports run into those that Linux hands out itself.
 _DOMAINS = range(30, 102)
+# Fast DDS finds at most 32 processes on the loopback interface, and users run some of their own.
+MOST_PROCESSES = 24
 _REACHES_OUT = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 
 
@@ -21,6 +23,14 @@ def local_environment(domain: int | str) -> dict[str, str]:
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
     return environment
+
+
+def is_local() -> bool:
+    """Whether the user has kept DDS on the loopback interface."""
+    return (
+        os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+        or os.environ.get("ROS_LOCALHOST_ONLY") == "1"
+    )
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from bearing_localization.core.readings import VerdictSample
 from bearing_localization.io.bags import Bag
 from bearing_localization.io.fleet_file import write_fleet
 from bearing_localization.ros import topics
+from bearing_localization.ros.fleet_topics import pose_topics
 from bearing_localization.ros.local_run import LocalRun, News, local_run
 from bearing_localization.ros.outgoing import stamp_of
 from bearing_localization.ros.plan import plan_nodes
@@ -45,10 +47,7 @@ class _Player:
         self._clock = run.node.create_publisher(Clock, "/clock", topics.reliable(10))
         inputs = {"bearings": TransformStamped, "odom": Odometry, "imu": Imu}
         types = {f"/{name}/{topic}": inputs[topic] for name in fleet.robots for topic in inputs}
-        for name, topic in fleet.moving_anchors.items():
-            types[topic if topic.startswith("/") else f"/{name}/{topic}"] = (
-                PoseWithCovarianceStamped
-            )
+        types.update(dict.fromkeys(pose_topics(fleet).values(), PoseWithCovarianceStamped))
         self._publishers = {
             topic: run.node.create_publisher(kind, topic, topics.reliable(100))
             for topic, kind in types.items()
@@ -70,10 +69,13 @@ class _Player:
 
     def _wait_for_nodes(self) -> None:
         deadline = time.monotonic() + _START_TIMEOUT_S
-        while not self._is_connected():
+        for attempt in itertools.count():
+            if self._is_connected():
+                return
             if time.monotonic() > deadline:
                 raise TimeoutError("the nodes did not answer: check that DDS may use loopback")
-            self._set_clock(self._bag.start)
+            # It creeps, or the nodes would warn of a paused clock.
+            self._set_clock(self._bag.start + attempt * 1e-6)
             self._run.listen(0.1)
 
     def _is_connected(self) -> bool:

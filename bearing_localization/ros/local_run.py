@@ -17,15 +17,13 @@ from bearing_localization.core.readings import Estimate, VerdictSample
 from bearing_localization.io.messages import estimate_from, seconds
 from bearing_localization.ros import topics
 from bearing_localization.ros.inbox import Inbox
-from bearing_localization.ros.isolation import on_this_host
+from bearing_localization.ros.isolation import MOST_PROCESSES, on_this_host
 from bearing_localization.ros.plan import NodePlan
 from bearing_localization.ros.processes import NodeProcesses
 from bearing_localization.ros.review_statuses import read_review
 from bearing_localization.ros.runtime import ros_session
 from bearing_localization.ros.stopping import StopRequest
 
-# Fast DDS finds at most 32 processes on the loopback interface.
-_MOST_PROCESSES = 24
 _READING_PERIOD_S = 0.05
 
 News = tuple[str, Estimate] | VerdictSample
@@ -79,7 +77,7 @@ def local_run(fleet: Fleet, plans: list[NodePlan]) -> Iterator[LocalRun]:
     with (
         StopRequest() as stop,
         on_this_host(),
-        NodeProcesses(plans, together=len(plans) > _MOST_PROCESSES, quiet=True) as processes,
+        NodeProcesses(plans, together=len(plans) > MOST_PROCESSES, quiet=True) as processes,
         ros_session([]),
     ):
         node = Node("bearing_localization_listener")

@@ -24,20 +24,14 @@ _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class Parameters:
-    """Declares parameters with their descriptions, and is lenient about `1` for `1.0`.
-
-    The node must be made with `automatically_declare_parameters_from_overrides`.
-    """
+    """Declares parameters with their descriptions, and is lenient about `1` for `1.0`."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        given = node.get_parameters_by_prefix("")
-        if not isinstance(value := given["use_sim_time"].value, bool):
-            raise InputError(f"parameter use_sim_time is {value!r}: write true or false")
+        # The public way to list them, declaring all overrides automatically, fails on `[]`.
+        given = node._parameter_overrides
         self._given = {name: given[name].value for name in given if not name.startswith(_OF_ROS)}
         self._declared: list[str] = []
-        for name in self._given:
-            node.undeclare_parameter(name)
 
     def text(self, name: str, description: str, default: str = "") -> str:
         value = self._take(name, default)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
+from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.node import Node
@@ -65,7 +66,11 @@ def run_nodes(plans: Iterable[tuple[str, str | None, dict[str, Any]]], stop: Sto
 def make_node(executable: str, namespace: str | None, parameters: dict[str, Any]) -> Node:
     node_class = getattr(importlib.import_module(f"{__package__}.{executable}"), _NODES[executable])
     overrides = [Parameter(name, value=value) for name, value in parameters.items()]
-    return node_class(namespace=namespace, parameter_overrides=overrides)
+    try:
+        return node_class(namespace=namespace, parameter_overrides=overrides)
+    except InvalidParameterTypeException as error:
+        # ROS declares its own parameters, such as use_sim_time, and all of them are flags.
+        raise InputError(f"{error}: write true or false") from None
 
 
 def _explained(error: str) -> str:
