@@ -19,10 +19,14 @@ def exact_directions(points, pairs):
 
 def turned(directions, error_deg, rng):
     """Each direction turned by exactly the error, to a random side."""
-    side = rng.normal(size=directions.shape)
-    side = unit(side - directions * np.sum(side * directions, axis=1, keepdims=True))
+    return turned_towards(directions, rng.normal(size=directions.shape), error_deg)
+
+
+def turned_towards(directions, sides, error_deg):
+    for _ in range(2):  # Once leaves rounding behind where a side is nearly along its direction.
+        sides = unit(sides - directions * np.sum(sides * directions, axis=1, keepdims=True))
     angle = np.radians(error_deg)
-    return directions * np.cos(angle) + side * np.sin(angle)
+    return directions * np.cos(angle) + sides * np.sin(angle)
 
 
 def network_of(points, anchors, pairs, directions=None, **settings):

@@ -74,7 +74,7 @@ def _print_repairs(report: Report) -> None:
 
 
 def _slide(directions: np.ndarray | None) -> str:
-    if directions is None:
+    if directions is None or not len(directions):
         return "-"
     if len(directions) == directions.shape[1]:
         return "in any direction"

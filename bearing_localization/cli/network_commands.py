@@ -55,11 +55,11 @@ def read_network(arguments: argparse.Namespace) -> Network:
 
 @contextmanager
 def shown_progress() -> Iterator[Callable[[str], None]]:
-    with progress_bar("starting", None, " steps") as bar:
-        bar.unit_scale = False
+    with progress_bar("starting", None, "step") as bar:
+        bar.bar_format, bar.miniters = "{desc}, step {n} [{elapsed}]", 1
 
         def begin(stage: str) -> None:
-            bar.set_description(stage, refresh=False)
+            bar.set_description_str(stage, refresh=False)
             bar.update()
 
         yield begin

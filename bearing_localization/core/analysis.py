@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from bearing_localization.core import bounds, paper, repairs, rigidity
+from bearing_localization.core import bounds, paper, repairs, rigidity, unshared
 from bearing_localization.core.edges import EXACT, Edges
 from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import Laplacian
@@ -24,7 +24,6 @@ from bearing_localization.core.solver import (
     too_costly,
     with_unbraced,
 )
-from bearing_localization.core.unshared import prove_unshared, unshared_repairs
 
 Verdict = Literal["localizable", "not_localizable", "uncertain"]
 
@@ -96,9 +95,9 @@ class _Analysis:
         self.used, self.proven, self.unshared = self.edges, proof.proven, None
         if not network.share_bearings:
             self.used = sightings.fused(directed=True)
-            self.unshared = prove_unshared(self.used, ~self.followers, self.sine)
+            self.unshared = unshared.prove_unshared(self.used, ~self.followers, self.sine)
             self.proven = self.unshared.proven & braced
-            fit = Fit(self.used, self.proven & self.followers, self.linear, progress)
+            fit = Fit(self.used, self.unshared.proven & self.followers, self.linear, progress)
             fit.linear()
             self.linear = fit.positions
 
@@ -205,9 +204,7 @@ class _Analysis:
             )
         if free.any():
             edges = edges.among(free | ~self.followers)
-            if enclosure := bounds.enclose(
-                edges, free, self.refined, math.sin(math.radians(worst))
-            ):
+            if enclosure := bounds.enclose(edges, free, self.refined, worst):
                 radii = np.maximum(*map(enclosure.distance_limits, (self.linear, self.refined)))
                 radii += 4 * np.spacing(np.abs(network.anchor_positions).max())
                 kept = self.proven[enclosure.nodes]
@@ -224,13 +221,10 @@ class _Analysis:
 
     def free_motions(self) -> dict[str, np.ndarray | None]:
         slides = dict.fromkeys(self.names(np.flatnonzero(~self.proven)))
-        cut = min(3 * self.sine, 0.3)
         for piece, motions in self.proof.loose:
             if motions and motions.count:
-                axes, sizes, _ = np.linalg.svd(motions.basis, full_matrices=False)
-                for name, own_axes, own in zip(self.names(piece.nodes), axes, sizes, strict=True):
-                    if name in slides:
-                        slides[name] = own_axes.T[own > cut * own[0]]
+                found = zip(self.names(piece.nodes), motions.directions(self.sine), strict=True)
+                slides.update((name, rows) for name, rows in found if name in slides)
         return slides
 
     def suggestions(self) -> Suggestions | None:
@@ -241,12 +235,26 @@ class _Analysis:
             self.warnings.append(too_costly("suggestions", network, repairs.MOST_LOOSE_UNKNOWNS))
             return None
         self.begin("suggestions")
-        positions = layout(network, self.edges, proof.braced, self.refined)
         if self.unshared:
-            pairs, anchors = unshared_repairs(self.used, ~self.followers, self.sine, positions)
+            anchors = unshared.anchors_to_add(self.used, self.spots, self.sine)
         else:
             anchors = repairs.anchors_to_add(self.edges, self.spots, proof, self.sine)
-            pairs = repairs.sightings_to_add(self.edges, self.spots, proof, self.sine, positions)
-        if pairs is None:
-            self.warnings.append("no sightings were found that repair this network: add anchors")
-        return {"edges": [self.names(pair) for pair in pairs or []], "anchors": self.names(anchors)}
+        return {
+            "edges": list(map(self.names, self.new_sightings())),
+            "anchors": self.names(anchors),
+        }
+
+    def new_sightings(self) -> list[tuple[int, int]]:
+        network, edges = self.network, self.used
+        repair = unshared.sightings_to_add if self.unshared else repairs.sightings_to_add
+        positions = layout(network, self.edges, self.proof.braced, self.refined)
+        pairs = repair(edges, self.spots, self.sine, positions)
+        if not pairs:
+            self.warnings.append("no sightings were found to repair this network: add anchors")
+            return []
+        if len(network.sightings) and not self.unshared:
+            # The layout is a guess, so the repair needs room to spare.
+            edges = edges.joining(np.array(pairs), positions)
+            held = np.where(self.proof.braced & self.followers, np.arange(edges.nodes), self.spots)
+            pairs += repair(edges, held, max(self.sine, repairs.SPARE_SINE), positions) or []
+        return pairs

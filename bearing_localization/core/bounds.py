@@ -7,6 +7,7 @@ map of the P̃ e, and those lengths limit each term of it.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +32,16 @@ class Enclosure:
         return np.min([norms(estimates - centres) + radii for centres, radii in self.balls], axis=0)
 
 
-def enclose(edges: Edges, free: np.ndarray, guess: np.ndarray, sine: float) -> Enclosure | None:
+def enclose(
+    edges: Edges, free: np.ndarray, guess: np.ndarray, error_deg: float
+) -> Enclosure | None:
     """None where no positions fit the bearings to within the error.
 
     The free nodes must pass the eigenvalue test together, and `guess` is right for the others.
     """
     edges = edges.select(free[edges.ends].any(axis=1))
     laplacian, dimension = Laplacian(edges, free), edges.dimension
+    sine = math.sin(math.radians(error_deg))
 
     def minimize(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         inverse = np.linalg.inv(laplacian.dense(blocks))

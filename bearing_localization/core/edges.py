@@ -9,6 +9,8 @@ import numpy as np
 
 EXACT = 1e-5
 """Angles below this, in radians, count as rounding."""
+FEW_EDGES = 5000
+"""Up to this, numpy alone is as quick as scipy, and spares importing it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +67,9 @@ class Edges:
         offsets = positions[ends[:, 1]] - positions[ends[:, 0]]
         lengths = norms(offsets)
         apart = lengths > 0
-        return Edges.of(
-            self.nodes,
-            np.vstack([self.ends, ends[apart]]),
-            np.vstack([self.directions, offsets[apart] / lengths[apart, None]]),
-        )
+        directions = np.vstack([self.directions, offsets[apart] / lengths[apart, None]])
+        joined = Edges.of(self.nodes, np.vstack([self.ends, ends[apart]]), directions)
+        return joined.fused(directed=self.directed)
 
     def offsets(self, positions: np.ndarray) -> np.ndarray:
         """Head minus tail."""
@@ -106,6 +106,14 @@ class Edges:
 
     def components(self) -> np.ndarray:
         """A label for each node; along directed edges, of its strongly connected component."""
+        if not self.directed and len(self) <= FEW_EDGES:
+            labels, (tails, heads) = np.arange(self.nodes), self.ends.T
+            while (labels[tails] != labels[heads]).any():
+                lowest = np.minimum(labels[tails], labels[heads])
+                np.minimum.at(labels, labels[self.ends.ravel()], np.repeat(lowest, 2))
+                while (labels != labels[labels]).any():
+                    labels = labels[labels]
+            return labels
         from scipy.sparse import csgraph, csr_matrix
 
         graph = csr_matrix((np.ones(len(self)), tuple(self.ends.T)), (self.nodes, self.nodes))

@@ -31,7 +31,7 @@ class Fit:
         """Whether the last of `linear` and `refine` reached its goal."""
         self._progress = progress or (lambda stage: None)
 
-    def linear(self, tolerance: float = 1e-12) -> None:
+    def linear(self, tolerance: float = 1e-11) -> None:
         """The paper's solution, −B̃_ff⁻¹ B̃_fa p_a."""
         self._progress("linear solution")
         forces = self.edges.across(self.edges.offsets(self.positions))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.edges import Edges, sum_rows
+from bearing_localization.core.edges import FEW_EDGES, Edges, sum_rows
 
 
 class Laplacian:
@@ -34,7 +34,9 @@ class Laplacian:
 
     def gather(self, forces: np.ndarray) -> np.ndarray:
         """Hᵀ times one vector for each edge, flattened."""
-        signed = forces.take(self._numbers, axis=0) * self._signs[:, None]
+        if len(forces) > FEW_EDGES:
+            return (self._incidence @ forces).ravel()
+        signed = forces[self._numbers] * self._signs[:, None]
         return sum_rows(self._rows, signed, len(self.nodes)).ravel()
 
     def scatter(self, vector: np.ndarray) -> np.ndarray:
@@ -44,7 +46,10 @@ class Laplacian:
         return rows
 
     def diagonal(self, blocks: np.ndarray) -> np.ndarray:
-        return sum_rows(self._rows, blocks.take(self._numbers, axis=0), len(self.nodes))
+        if len(blocks) > FEW_EDGES:
+            sums = abs(self._incidence) @ blocks.reshape(len(blocks), -1)
+            return sums.reshape(-1, *blocks.shape[1:])
+        return sum_rows(self._rows, blocks[self._numbers], len(self.nodes))
 
     def dense(self, blocks: np.ndarray) -> np.ndarray:
         count, width = len(self.nodes), blocks.shape[1]
@@ -71,6 +76,13 @@ class Laplacian:
         places = np.argsort(csgraph.reverse_cuthill_mckee(graph, not self.edges.directed))
         spans = places[self._rows[self._inner]] - places[self._columns[self._inner]]
         return int(np.abs(spans).max(initial=0)) * self.edges.dimension
+
+    @cached_property
+    def _incidence(self) -> Any:
+        from scipy.sparse import csr_matrix
+
+        shape = len(self.nodes), len(self.edges)
+        return csr_matrix((self._signs, (self._rows, self._numbers)), shape)
 
     @cached_property
     def _pattern(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

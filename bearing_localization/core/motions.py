@@ -7,6 +7,7 @@ So there are no more independent ones than eigenvalues of B̃ against L at or be
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,19 @@ class Motions:
         """How far each node moves, against the one that moves most."""
         sizes = np.sqrt(np.square(self.basis).sum(axis=(1, 2)))
         return sizes / sizes.max()
+
+    def directions(self, sine: float) -> Iterator[np.ndarray]:
+        """For each node, unit rows that span its motions, less what mere noise adds to them."""
+        axes, sizes, _ = np.linalg.svd(self.basis, full_matrices=False)
+        spans = axes * (sizes > min(3 * sine, 0.3) * sizes[:, :1])[:, None]
+        for projection in spans @ spans.transpose(0, 2, 1):
+            rows = []
+            # Of all bases, the one nearest the coordinate axes is the easiest to read.
+            for _ in range(round(projection.trace())):
+                axis = projection.diagonal().argmax()
+                rows.append(projection[axis] / math.sqrt(projection[axis, axis]))
+                projection = projection - np.outer(rows[-1], rows[-1])
+            yield np.reshape(rows, (-1, len(projection)))
 
 
 def weak_motions(piece: Piece, sine: float) -> Motions | None:

@@ -13,6 +13,7 @@ from bearing_localization.core.growth import Growth
 from bearing_localization.core.motions import Motions, weak_motions
 from bearing_localization.core.network import Network
 
+_QUICK_NODES = 2000
 _BODIES = 6
 _SEED_CANDIDATES = 12
 _NEARBY_HOPS = (1, 1, 2)
@@ -62,7 +63,13 @@ def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
     for body in _rigid_bodies(edges, growth, sine):
         levels = np.maximum(levels, np.minimum(body, _second_anchor_level(body, spots)))
         largest_body = max(largest_body, body > sine, key=np.count_nonzero)
-    levels = _extend(edges, growth, levels, spots, sine, (*_NEARBY_HOPS, None))
+    # Going over a proven network again may raise its margin, but doubles the time.
+    if edges.nodes <= _QUICK_NODES or levels.min() <= sine:
+        levels = _extend(edges, growth, levels, spots, sine, (*_NEARBY_HOPS, None))
+    if len(np.unique(spots[spots >= 0])) < np.count_nonzero(spots >= 0):
+        # Anchors entered at one spot by mistake would be seen along different lines.
+        for piece in edges.pieces(spots < 0):
+            levels[piece.nodes] *= _has_two_supports(piece, spots)
     braced = levels > sine
 
     proven, margin, singular = braced.copy(), levels[braced].min(), False
@@ -88,7 +95,7 @@ def _rigid_bodies(edges: Edges, growth: Growth, sine: float) -> Iterator[np.ndar
     """
     ranked = edges.ends[np.argsort(-edges.degrees()[edges.ends].min(axis=1), kind="stable")]
     no_anchors = np.full(edges.nodes, -1)
-    for _ in range(_BODIES):
+    for _ in range(min(_BODIES, 1 + edges.nodes // 25)):
         if not len(ranked):
             return
         seed = growth.seed(ranked[:_SEED_CANDIDATES])

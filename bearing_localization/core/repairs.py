@@ -12,6 +12,8 @@ from bearing_localization.core.motions import Motions
 from bearing_localization.core.proof import Proof, prove
 
 MOST_LOOSE_UNKNOWNS = 900
+SPARE_SINE = 0.12
+"""Of the error that a repair must survive, where it is planned on a guessed layout."""
 _ROUNDS = 12
 _PARTNERS = 6
 
@@ -29,12 +31,13 @@ def anchors_to_add(edges: Edges, spots: np.ndarray, proof: Proof, sine: float) -
 
 
 def sightings_to_add(
-    edges: Edges, spots: np.ndarray, proof: Proof, sine: float, positions: np.ndarray
+    edges: Edges, spots: np.ndarray, sine: float, positions: np.ndarray
 ) -> list[tuple[int, int]] | None:
     """For a network laid out as `positions`. None where no sightings were found to help."""
     added: list[tuple[int, int]] = []
     if len(set(spots[spots >= 0].tolist())) < 2:
         return None
+    proof = prove(edges, spots, sine)
     for attempt in range(_ROUNDS):
         taken = set(map(tuple, np.sort(edges.ends, axis=1).tolist()))
         chosen: list[tuple[int, int]] = []
@@ -45,7 +48,7 @@ def sightings_to_add(
             chosen += map(tuple, pairs[_stop_motions(effects)].tolist())
         if chosen:
             added += chosen
-            edges = edges.joining(np.array(chosen), positions).fused()
+            edges = edges.joining(np.array(chosen), positions)
             proof = prove(edges, spots, sine)
         if proof.proven.all():
             return added

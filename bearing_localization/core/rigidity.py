@@ -40,7 +40,7 @@ def is_augmented_rigid(edges: Edges, anchors: np.ndarray, proof: Proof, sine: fl
     last = np.linalg.norm(anchors - anchors[first], axis=1).argmax()
     ends = np.array([(end, anchor) for end in (first, last) for anchor in range(len(anchors))])
     measured = edges.select(edges.ends.max(axis=1) >= len(anchors))
-    augmented = measured.joining(ends, anchors).fused()
+    augmented = measured.joining(ends, anchors)
     body = proof.body
     if not body.any():  # With no sightings at all, an edge between anchors is the only body.
         body = np.isin(np.arange(edges.nodes), (first, last))

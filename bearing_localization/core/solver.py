@@ -87,6 +87,12 @@ def solve(
             fit.linear(tolerance=1e-4)
         fit.refine()
     warnings = fit_warnings(network, sightings, proof, fit, refined=method == "refined")
+    if not proof.proven.all() and proof.margin > 0:
+        warnings.append(
+            "the robots without a position are localizable if no bearing errs by more than "
+            f"{math.degrees(math.asin(proof.margin)):.3g}°, but bearing_max_error_deg is "
+            f"{network.bearing_max_error_deg:g}°"
+        )
     spreads = None
     if covariances and fit.laplacian.size > MOST_COVARIANCE_UNKNOWNS:
         warnings.append(too_costly("covariances", network, MOST_COVARIANCE_UNKNOWNS))
@@ -128,12 +134,10 @@ def fit_warnings(
     )
     if not fit.converged:
         warnings.append("the solver did not converge: the positions are only its last estimate")
-    if skipped := sum(
-        len(piece.nodes) for piece, motions in proof.loose if not motions and len(piece.supports)
-    ):
+    if skipped := sum(len(piece.nodes) for piece, motions in proof.loose if not motions):
         warnings.append(
-            f"{skipped} robots are left unproven: triangulation does not reach them, "
-            "and they are too many for the eigenvalue test"
+            f"{skipped} robots are left unproven and their free motions unknown: triangulation "
+            "does not reach them, and they are too many for the eigenvalue test"
         )
     return warnings
 
@@ -157,10 +161,10 @@ def as_lists(arrays: dict[str, Any]) -> dict[str, Any]:
 def _spreads(fit: Fit, method: str) -> np.ndarray:
     """Each free node's covariance, to first order, for a bearing variance of 1."""
     edges, laplacian = fit.edges, fit.laplacian
-    lengths = norms(edges.offsets(fit.positions))
     if not laplacian.size:
         return np.zeros((0, edges.dimension, edges.dimension))
-    variances = np.maximum(lengths, 1e-3 * lengths.mean()) ** 2 / edges.weights
+    lengths = norms(edges.offsets(fit.positions))
+    variances = np.maximum(lengths, 1e-5 * lengths.mean() or 1.0) ** 2 / edges.weights
     projections = edges.projections()
     if method == "linear":
         inverse = np.linalg.inv(laplacian.dense(projections))

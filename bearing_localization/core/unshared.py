@@ -51,7 +51,8 @@ def prove_unshared(edges: Edges, anchors: np.ndarray, sine: float) -> UnsharedPr
             continue
         piece = Piece.of(nodes, seen, labels[seen.ends] == label)
         rates.append(stability_margin(piece.edges, piece.free))
-        margins.append(_margin(piece, sine) if rates[-1] > EXACT**2 else 0.0)
+        stable = rates[-1] > EXACT**2 and _has_stable_steps(piece)
+        margins.append(_margin(piece, sine) if stable else 0.0)
         proven[nodes] = margins[-1] > sine and proven[piece.supports].all()
         if margins[-1] <= sine:
             faulty.append(nodes)
@@ -61,19 +62,20 @@ def prove_unshared(edges: Edges, anchors: np.ndarray, sine: float) -> UnsharedPr
     return UnsharedProof(proven, min(margins), singular, min(rates, default=None), faulty)
 
 
-def unshared_repairs(
-    edges: Edges, anchors: np.ndarray, sine: float, positions: np.ndarray
-) -> tuple[list[tuple[int, int]] | None, list[int]]:
-    """Sightings to add (None if none were found to do), and robots to make anchors."""
-    first = prove_unshared(edges, anchors, sine)
-    proof, promoted = first, anchors.copy()
-    while proof.faulty:
-        for nodes in proof.faulty:
-            promoted[_weakest(edges, nodes)] = True
-        proof = prove_unshared(edges, promoted, sine)
-    new_anchors = np.flatnonzero(promoted & ~anchors).tolist()
+def anchors_to_add(edges: Edges, spots: np.ndarray, sine: float) -> list[int]:
+    anchors = spots >= 0
+    while faulty := prove_unshared(edges, anchors, sine).faulty:
+        for nodes in faulty:
+            anchors[_weakest(edges, nodes)] = True
+    return np.flatnonzero(anchors & (spots < 0)).tolist()
 
-    proof, added = first, []
+
+def sightings_to_add(
+    edges: Edges, spots: np.ndarray, sine: float, positions: np.ndarray
+) -> list[tuple[int, int]] | None:
+    """For a network laid out as `positions`. None where no sightings were found to help."""
+    anchors, added = spots >= 0, []
+    proof = prove_unshared(edges, anchors, sine)
     for _ in range(_ROUNDS):
         options = [
             (node, _best_target(edges, node, proof.proven, positions))
@@ -84,9 +86,9 @@ def unshared_repairs(
         if not pairs:
             break
         added += pairs
-        edges = edges.joining(np.array(pairs), positions).fused(directed=True)
+        edges = edges.joining(np.array(pairs), positions)
         proof = prove_unshared(edges, anchors, sine)
-    return None if proof.faulty else added, new_anchors
+    return None if proof.faulty else added
 
 
 def _weakest(edges: Edges, nodes: np.ndarray) -> np.ndarray:
@@ -105,6 +107,17 @@ def _best_target(edges: Edges, node: int, proven: np.ndarray, positions: np.ndar
         return None
     slide = np.linalg.eigh(own.projections().sum(axis=0))[1][:, 0]
     return int(targets[np.argmin(np.abs(offsets[targets] @ slide) / lengths[targets])])
+
+
+def _has_stable_steps(piece: Piece) -> bool:
+    """Whether steps of gain/degree converge for every gain up to 1.
+
+    Without symmetry, that does not follow from the stability of the continuous protocol.
+    """
+    edges = piece.edges
+    degrees = np.bincount(edges.ends[:, 0])[edges.ends[:, 0], None, None]
+    rates = np.linalg.eigvals(Laplacian(edges, piece.free).dense(edges.projections() / degrees))
+    return bool(np.abs(1 - rates).max() < 1)
 
 
 def _margin(piece: Piece, sine: float) -> float:

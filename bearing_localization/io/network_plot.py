@@ -21,6 +21,7 @@ from bearing_localization.io.report_tracks import plain
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_NAMED = 40
+_ENLARGEMENTS = (1, 2, 3, 5, 10, 20, 50, 100, 1000)
 _RADIUS_95 = {2: math.sqrt(5.991), 3: math.sqrt(7.815)}
 _PLACED, _LOOSE, _REJECTED = "#0072b2", "#d55e00", "#cc79a7"
 
@@ -62,12 +63,13 @@ def draw_network(
     segments = points[sightings.ends]
     _lines(axes, segments[~rejected], "sighting", color="0.65", linewidth=width)
     _lines(axes, segments[rejected], "rejected", color=_REJECTED, linewidth=width, linestyle="--")
-    rings = _rings(network, solution, points, placed)
-    _lines(axes, rings, "95 % region", color=_PLACED, linewidth=0.8 * width, alpha=0.7)
-    _dots(axes, points[placed], "localizable", "o", size, color=_PLACED)
+    extent = float(np.ptp(points, axis=0).max()) or 1.0
+    rings, factor = _rings(network, solution, points, placed, least=0.002 * size * extent)
+    label = "95 % region" + (f", enlarged {factor:g} times" if factor > 1 else "")
+    _lines(axes, rings, label, color=_PLACED, linewidth=0.8 * width, alpha=0.7)
+    _dots(axes, points[placed], "localizable", "o", 0.6 * size, color=_PLACED)
     _dots(axes, points[loose], "not proven; one possible place", "o", size, color=_LOOSE, mfc="w")
     _dots(axes, points[anchors], "anchor", "s", max(size, 4) + 1, color="black")
-    extent = float(np.ptp(points, axis=0).max()) or 1.0
     reach = 0.3 * float(np.median(norms(sightings.offsets(points)))) if len(sightings) else 0.0
     arrows = _arrows(network, points, free_motions, min(reach or extent, 0.12 * extent))
     _lines(axes, arrows, "free motion", color=_LOOSE, linewidth=1.5 * width)
@@ -88,21 +90,29 @@ def _points(network: Network, solution: Solution, sightings: Edges) -> np.ndarra
 
 
 def _rings(
-    network: Network, solution: Solution, points: np.ndarray, placed: np.ndarray
-) -> np.ndarray:
-    """An ellipse for each robot or, in 3-D, the three principal ones of its ellipsoid."""
+    network: Network, solution: Solution, points: np.ndarray, placed: np.ndarray, least: float
+) -> tuple[np.ndarray, float]:
+    """An ellipse for each robot or, in 3-D, the three principal ones of its ellipsoid.
+
+    Also the round factor by which they are enlarged, so that a typical one is `least` in radius.
+    """
     dimension = network.dimension
     turn = np.linspace(0, 2 * math.pi, 49)
     circle = _RADIUS_95[dimension] * np.column_stack([np.cos(turn), np.sin(turn)])
-    rings = []
+    rings, centres = [], []
     for node in np.flatnonzero(placed):
         covariance = (solution.covariances or {}).get(network.names[node])
         if covariance is not None and covariance.any():
             variances, vectors = np.linalg.eigh(covariance)
             semiaxes = (vectors * np.sqrt(np.maximum(variances, 0))).T
             for plane in np.transpose(np.triu_indices(dimension, 1)):
-                rings.append(points[node] + circle @ semiaxes[plane])
-    return np.array(rings).reshape(-1, len(turn), dimension)
+                rings.append(circle @ semiaxes[plane])
+                centres.append([points[node]])
+    if not rings:
+        return np.empty((0, len(turn), dimension)), 1
+    radius = np.median(np.linalg.norm(rings, axis=2).max(axis=1))
+    factor = next((factor for factor in _ENLARGEMENTS if factor * radius >= least), 1)
+    return centres + factor * np.array(rings), factor
 
 
 def _arrows(
@@ -148,6 +158,7 @@ def _frame(axes: Any, points: np.ndarray) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
     if len(spans) == 3:
         axes.set_box_aspect(spans)
+        axes.grid(False)  # Its lines would pass for sightings.
         axes.view_init(elev=22, azim=-58)
     else:
         axes.set_aspect("equal")

@@ -1,0 +1,175 @@
+"""Measures `check` and `solve`: python benchmarks/central.py [speed] [accuracy] [guarantees]
+
+`speed` needs the `gtsam` package, which the product does not.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bearing_localization import check, load, solve
+from bearing_localization.io.csv_network import write_network_csv
+from bearing_localization.sim.random_networks import random_network
+
+# The reference calculations and the trials are those of the tests.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+import noisy_trials
+import reference_maths as reference
+from paper_networks import path_of
+
+# A child's peak memory starts at its parent's, so a small process stands in between.
+_MEASURED_RUN = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-m", "bearing_localization", *sys.argv[1:]], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+"""
+
+
+def run_command(command, network):
+    """The whole command, from CSV: its JSON, and seconds, CPU seconds and megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        bearings, anchors = Path(folder, "bearings.csv"), Path(folder, "anchors.csv")
+        write_network_csv(network, bearings, anchors)
+        words = [command, bearings, "--anchors", anchors, "--json"]
+        output = subprocess.check_output([sys.executable, "-c", _MEASURED_RUN, *words], text=True)
+    result, costs = output.splitlines()
+    return json.loads(result), [float(cost) for cost in costs.split()]
+
+
+def run_gtsam(network):
+    """Only its solve is timed. It takes the anchors as known offsets from the first."""
+    import gtsam
+
+    anchors = network.anchor_positions
+    blurred = gtsam.noiseModel.Isotropic.Sigma(2, np.radians(network.bearing_sigma_deg))
+    sharp = gtsam.noiseModel.Isotropic.Sigma(3, 1e-3)
+    bearings = [
+        gtsam.BinaryMeasurementUnit3(a, b, gtsam.Unit3(direction), blurred)
+        for (a, b), direction in zip(network.sightings.tolist(), network.directions, strict=True)
+    ]
+    offsets = [
+        gtsam.BinaryMeasurementPoint3(0, anchor, anchors[anchor] - anchors[0], sharp)
+        for anchor in range(1, len(anchors))
+    ]
+    start, start_cpu = time.perf_counter(), time.process_time()
+    values = gtsam.TranslationRecovery().run(bearings, 0.0, offsets)
+    costs = [time.perf_counter() - start, time.process_time() - start_cpu]
+    shift = anchors[0] - values.atPoint3(0)
+    return {name: values.atPoint3(k) + shift for k, name in enumerate(network.names)}, costs
+
+
+def speed():
+    def show(what, outcome, costs):
+        memory = f", {costs[2]:.0f} MB" if costs[2:] else ""
+        print(f"{what}: {costs[0]:.2f} s, {costs[1]:.2f} s CPU{memory}; {outcome}")
+
+    for nodes in (1000, 10_000, 100_000):
+        network = random_network(nodes, 3, 8, nodes // 50, 1.0, seed=0)
+        result, costs = run_command("solve", network)
+        rmse = reference.rmse(network, result["positions"])
+        show(f"{nodes} solve", f"RMSE {rmse:.4f} m, {len(result['unlocalizable'])} null", costs)
+        result, costs = run_command("check", network)
+        show(f"{nodes} check", result["verdict"], costs)
+        if nodes <= 10_000:
+            positions, costs = run_gtsam(network)
+            show(f"{nodes} GTSAM", f"RMSE {reference.rmse(network, positions):.4f} m", costs)
+    for nodes, dimension, nearest in [
+        (20, 2, 6),
+        (100, 2, 6),
+        (100, 3, 8),
+        (100, 3, 3),
+        (100, 3, 99),
+    ]:
+        networks = [random_network(nodes, dimension, nearest, 4, 1.0, seed) for seed in range(11)]
+        for suggest in (False, True):
+            moments = [time.process_time()]
+            for network in networks:
+                check(network, suggest=suggest)
+                moments.append(time.process_time())
+            times = 1000 * np.diff(moments)[1:]
+            print(
+                f"check(suggest={suggest}), {nodes} nodes, {dimension}-D, k = {nearest}: "
+                f"median {np.median(times):.1f} ms CPU, most {times.max():.1f}"
+            )
+
+
+def accuracy():
+    shapes = [(300, 2, 6), (300, 2, 8), (1000, 2, 6), (1000, 2, 8), (300, 3, 8), (1000, 3, 8)]
+    for nodes, dimension, nearest in shapes:
+        ratios, linear, proven_at_9 = [], [], 0
+        for seed in range(10):
+            network = random_network(nodes, dimension, nearest, 2, 3.0, seed)
+            proven_at_9 += not solve(network, "linear").unlocalizable
+            network = replace(network, bearing_max_error_deg=3.0)
+            solution = solve(network)
+            if not solution.unlocalizable:
+                optimum = zip(
+                    network.names, reference.gauss_newton_from_truth(network), strict=True
+                )
+                best = reference.rmse(network, dict(optimum))
+                ratios.append(reference.rmse(network, solution.positions) / best)
+                linear.append(reference.rmse(network, solve(network, "linear").positions) / best)
+        print(
+            f"{nodes} nodes, {dimension}-D, k = {nearest}: of 10, fully placed {proven_at_9} at 9° "
+            f"and {len(ratios)} at 3°; RMSE over optimum: refined at most {max(ratios):.3f}, "
+            f"linear median {np.median(linear):.1f}"
+        )
+    ratios, counts = [], np.zeros(4, dtype=int)
+    for seed in range(10):
+        clean = random_network(1000, 3, 8, 20, 1.0, seed)
+        spoiled, wrong = reference.with_outliers(clean, 0.1, np.random.default_rng([seed, 1]))
+        solution = solve(spoiled, robust=True)
+        baseline = reference.rmse(clean, solve(clean).positions)
+        ratios.append(reference.rmse(clean, solution.positions) / baseline)
+        planted = {(clean.names[a], clean.names[b]) for a, b in clean.sightings[wrong]}
+        found = set(solution.rejected)
+        counts += [
+            len(x) for x in (planted, planted - found, found - planted, solution.unlocalizable)
+        ]
+    print(f"robust: RMSE over clean {min(ratios):.2f} to {max(ratios):.2f}")
+    print("robust: {} outliers, {} missed, {} good sightings rejected, {} null".format(*counts))
+
+
+def guarantees():
+    print(f"false proofs in 5000 trials: {sum(map(noisy_trials.is_false_proof, range(5000)))}")
+    shares = np.concatenate([noisy_trials.shares_of_bounds(seed) for seed in range(2000)])
+    print(
+        f"bounds in 2000 trials: {np.sum(shares > 1)} of {len(shares)} exceeded; "
+        f"the largest error is {shares.max():.4f} of its bound"
+    )
+    rng = np.random.default_rng(0)
+    for error in (0.1, 0.3, 1.0, 3.0):
+        cube = reference.measured(load(path_of("fig3f")), error, rng)
+        report = check(cube)
+        actual = np.linalg.norm(list(report.linear_positions.values()) - cube.true_positions())
+        bound = np.linalg.norm(list(report.error_bounds.values()))
+        print(f"cube, {error}°: error {actual:.3f}, bound {bound:.3f}, paper {report.paper_bound}")
+    for dimension, nearest in [(2, 6), (2, 8), (3, 6), (3, 8)]:
+        networks = (random_network(100, dimension, nearest, 4, 0.0, seed) for seed in range(20))
+        reports = [check(reference.measured(network, 1.0, rng)) for network in networks]
+        proven = [report for report in reports if report.verdict == "localizable"]
+        bounds = [bound for report in proven for bound in report.error_bounds.values()]
+        tolerated = [report.tolerated_error_deg for report in proven]
+        print(
+            f"100 nodes, {dimension}-D, k = {nearest}, 1°: {len(proven)} of 20 localizable, "
+            f"tolerating {min(tolerated):.1f}° to {max(tolerated):.1f}°; {bounds.count(None)} "
+            f"robots without a bound, median {np.median(list(filter(None, bounds))):.2f} m"
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, accuracy, guarantees)}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or parts:
+        print(f"== {name}, at a load of {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
+        parts[name]()

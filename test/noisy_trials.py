@@ -1,0 +1,66 @@
+"""Seeded attempts to break what `check` guarantees. The benchmark runs many more than the tests."""
+
+from dataclasses import replace
+
+import numpy as np
+import reference_maths as reference
+from paper_networks import NOT_LOCALIZABLE, path_of
+
+from bearing_localization import check, load, solve
+from bearing_localization.sim.random_networks import random_network
+
+
+def singular_network(rng):
+    """One of the paper's, or a random one; always with the names of its sliding followers."""
+    if rng.random() < 0.4:
+        network = load(path_of(rng.choice(NOT_LOCALIZABLE)))
+        points, anchors, pairs = network.true_positions(), network.anchor_count, network.planned
+    else:
+        points, anchors, pairs = reference.small_network(rng, on_grid=rng.random() < 0.6)
+    sliding = reference.sliding(points, anchors, pairs)
+    if not sliding:
+        return singular_network(rng)
+    return reference.network_of(points, anchors, pairs), sliding
+
+
+def is_false_proof(seed):
+    """Whether a sliding follower passes as localizable, with every bearing at its worst error."""
+    rng = np.random.default_rng(seed)
+    network, sliding = singular_network(rng)
+    network = reference.measured(network, rng.choice([0.01, 1.0, 3.0, 10.0]), rng)
+    report = check(replace(network, share_bearings=rng.random() < 0.8), suggest=False)
+    unplaced = solve(network).unlocalizable
+    return report.verdict == "localizable" or bool(
+        set(sliding) - (set(report.unlocalizable) & set(unplaced))
+    )
+
+
+def against_one_robot(network, error_deg, rng):
+    """Every bearing off by the full error, to the side that moves one follower furthest."""
+    points, pairs, anchors = network.true_positions(), network.sightings, network.anchor_count
+    directions = reference.exact_directions(points, pairs)
+    first = network.anchor_positions.size
+    push = np.zeros_like(points)
+    push[rng.integers(anchors, len(points))] = rng.normal(size=network.dimension)
+    matrix = reference.laplacian(len(points), pairs, directions)[first:, first:]
+    response = np.concatenate([np.zeros(first), np.linalg.pinv(matrix) @ push.ravel()[first:]])
+    response = response.reshape(points.shape)
+    sides = response[pairs[:, 1]] - response[pairs[:, 0]] + 1e-9 * rng.normal(size=directions.shape)
+    directions = reference.turned_towards(directions, sides, error_deg)
+    return replace(network, directions=directions, bearing_max_error_deg=error_deg)
+
+
+def shares_of_bounds(seed):
+    """Each true error over its bound, for the linear and the refined solution."""
+    rng = np.random.default_rng(seed)
+    nodes, dimension, anchors = rng.integers(8, 30), rng.integers(2, 5), rng.integers(2, 5)
+    network = random_network(nodes, dimension, rng.integers(3, 7), anchors, 0.0, seed)
+    spoil = against_one_robot if seed % 2 else reference.measured
+    network = spoil(network, rng.choice([0.1, 1.0, 3.0]), rng)
+    report = check(replace(network, truth={}, share_bearings=rng.random() < 0.8), suggest=False)
+    return [
+        np.linalg.norm(positions[name] - network.truth[name]) / bound
+        for positions in (report.linear_positions, solve(network).positions)
+        for name, bound in report.error_bounds.items()
+        if bound is not None
+    ]
