@@ -130,5 +130,5 @@ class Scene:
 @pytest.fixture
 def scene(ros, tmp_path, monkeypatch):
     # The scene runs at up to ten times real time, and diagnostics must keep pace.
-    monkeypatch.setattr(fleet_node, "PERIOD_S", 0.1)
+    monkeypatch.setattr(fleet_node, "REPORT_PERIOD_S", 0.1)
     return Scene(ros, tmp_path / "fleet.yaml")

@@ -48,7 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     _say(f"Starting {len(fleet.robots)} localizers, the monitor and simulated sensors")
     began, converged, progress = time.monotonic(), False, _Progress(fleet, goal)
-    with local_run(fleet, plans) as live:
+    # Nodes that start early would warn that the others are silent.
+    with local_run(fleet, plans, "error") as live:
         while not converged and time.monotonic() - began < arguments.timeout:
             distance = progress.update(live.listen(_PROGRESS_PERIOD_S))
             if 0 < distance < math.inf:
@@ -72,10 +73,9 @@ class _Progress:
         self._goal, self._briefing = goal, Briefing.of(fleet)
         free = goal.report.unlocalizable
         self._pinned = [name for name in fleet.network.followers if name not in free]
-        # Where bearings disagree, `tracking` weighs them in its own way, and free robots may tug.
-        self._may_rest_apart = not fleet.network.is_plan and (
-            fleet.settings.protocol == "tracking" or bool(free)
-        )
+        self._is_filter = fleet.settings.protocol == "tracking"
+        # Where bearings disagree, a filter weighs them in its own way, and free robots may tug.
+        self._may_rest_apart = not fleet.network.is_plan and (self._is_filter or bool(free))
         self._history: deque[dict[str, Estimate]] = deque(maxlen=_RESTING_LOOKS)
 
     def update(self, news: Iterable[tuple[str, Estimate] | VerdictSample]) -> float:
@@ -95,7 +95,10 @@ class _Progress:
     def _rests(self, name: str) -> bool:
         earlier, latest = self._history[0][name], self.estimates[name]
         moved = math.dist(earlier.position, latest.position)
-        return self._briefing.has_fix(latest.covariance) and moved < _RESTING * self._briefing.span
+        # A filter never quite stands still.
+        jitter = 0.1 * math.sqrt(latest.covariance.trace()) if self._is_filter else 0.0
+        is_still = moved < _RESTING * self._briefing.span + jitter
+        return is_still and self._briefing.has_fix(latest.covariance)
 
 
 def _has_heard_all(report: Mapping[str, Any], goal: Goal) -> bool:

@@ -15,7 +15,6 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu
 
 from bearing_localization.io.messages import bearing_from, estimate_from, imu_from, odometry_from
-from bearing_localization.protocols.monitor import PERIOD_S
 from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S
 from bearing_localization.ros import topics
 from bearing_localization.ros.diagnostics import ProblemLog
@@ -23,6 +22,7 @@ from bearing_localization.ros.inbox import Handler, Inbox
 from bearing_localization.ros.outgoing import stamp_of
 from bearing_localization.ros.parameters import Parameters
 
+REPORT_PERIOD_S = 1.0
 READING_PERIOD_S = 0.1
 """The inbox is read at least this often, so that a message's wait is not taken for clock skew."""
 _STALLED_REPORTS = 3
@@ -58,7 +58,7 @@ class FleetNode(Node):
             DiagnosticArray, topics.DIAGNOSTICS, topics.reliable(10)
         )
         # On the steady clock, so that a node whose /clock is missing can still say so.
-        self.create_timer(PERIOD_S, self._report, clock=self._steady_clock)
+        self.create_timer(REPORT_PERIOD_S, self._report, clock=self._steady_clock)
 
     def repeat(self, period_s: float, action: Callable[[], object]) -> None:
         """A timer on the system clock would stall for as long as that clock is set back."""

@@ -16,6 +16,11 @@ from rclpy.subscription import Subscription
 
 from bearing_localization.ros import topics
 
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
 Handler = Callable[[float, Any], None]
 """Takes the time and a message."""
 
@@ -33,7 +38,11 @@ class Inbox:
         return subscription in self._handlers
 
     def open(self, kind: type, topic: str, qos: QoSProfile, handler: Handler) -> Subscription:
-        subscription = self._node.create_subscription(kind, topic, lambda _: None, qos)
+        # An unread message would keep waking an executor that waits for the subscription's events.
+        no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        subscription = self._node.create_subscription(
+            kind, topic, lambda _: None, qos, event_callbacks=no_events
+        )
         self._handlers[subscription] = handler
         return subscription
 

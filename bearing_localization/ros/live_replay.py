@@ -33,7 +33,7 @@ def replay_live(fleet: Fleet, bag: Bag, rate: float, duration: float) -> Iterato
         path = Path(folder, "fleet.yaml")
         write_fleet(fleet, path)
         plans = plan_nodes(path, settings={"use_sim_time": True})
-        with local_run(fleet, plans) as run:
+        with local_run(fleet, plans, "warn") as run:
             player = _Player(run, bag, fleet)
             for item in player.play(rate, duration):
                 stamp = item.time if isinstance(item, VerdictSample) else item[1].stamp

@@ -73,11 +73,11 @@ class LocalRun:
 
 
 @contextmanager
-def local_run(fleet: Fleet, plans: list[NodePlan]) -> Iterator[LocalRun]:
+def local_run(fleet: Fleet, plans: list[NodePlan], log_level: str) -> Iterator[LocalRun]:
     with (
         StopRequest() as stop,
         on_this_host(),
-        NodeProcesses(plans, together=len(plans) > MOST_PROCESSES, quiet=True) as processes,
+        NodeProcesses(plans, len(plans) > MOST_PROCESSES, log_level) as processes,
         ros_session([]),
     ):
         node = Node("bearing_localization_listener")

@@ -71,4 +71,5 @@ def plan_demo(fleet_path: Path, protocol: str | None = None) -> list[NodePlan]:
     settings: dict[str, Any] = {"protocol": protocol} if protocol else {}
     if fleet.network.is_plan:
         settings["bearing_max_error_deg"] = 0.0
-    return plan_nodes(fleet_path, None, settings, random_starts(fleet, seed=None), sensor={})
+    sensor = {"sighting_rate_hz": max(fleet.settings.rate_hz / 2, 1.0)}
+    return plan_nodes(fleet_path, None, settings, random_starts(fleet, seed=None), sensor)

@@ -18,10 +18,10 @@ class NodeProcesses:
     """One process for each node, or one for all. None outlives this object, or this process."""
 
     def __init__(
-        self, plans: Sequence[NodePlan], together: bool = False, quiet: bool = False
+        self, plans: Sequence[NodePlan], together: bool = False, log_level: str = "info"
     ) -> None:
         self._groups = [list(plans)] if together else [[plan] for plan in plans]
-        self._arguments = ["--ros-args", "--log-level", "warn"] if quiet else []
+        self._arguments = ["--ros-args", "--log-level", log_level]
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> NodeProcesses:
