@@ -7,19 +7,20 @@ import math
 from collections import deque
 from pathlib import Path
 
+from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import FINE, add_json_flag, print_json, print_table
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.settings import PROTOCOLS
 from bearing_localization.io.bags import Bag
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.recording import Recording
 from bearing_localization.io.results import REPORT_NAME, prepare_results, write_results
 from bearing_localization.io.score import Score
-from bearing_localization.io.text import to_number
+from bearing_localization.ros.executables import require_ros
 from bearing_localization.sim.replay import replay
 
 _LEAST_RATE_HZ = 10.0
+_POSITIVE = number(float, 0.001)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +28,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("bag", metavar="BAG", type=Path, help="a bag's folder, or one .mcap or .db3 file")
     add("--fleet", metavar="FILE", type=Path, required=True, help="the fleet file")
     add("--out", metavar="DIR", type=Path, required=True, help="where the results go")
-    add("--protocol", choices=PROTOCOLS, help="instead of the fleet file's protocol")
+    add_protocol_flag(parser)
     add("--live", action="store_true", help="play the bag to real nodes, on /clock")
-    add("--rate", metavar="R", type=_positive, help="with --live, play R times as fast (default 1)")
-    add("--duration", metavar="S", type=_positive, help="replay only the first S seconds")
+    add("--rate", metavar="R", type=_POSITIVE, help="with --live, play R times as fast (default 1)")
+    add("--duration", metavar="S", type=_POSITIVE, help="replay only the first S seconds")
     add(
         "--remap",
         metavar="FROM:=TO",
@@ -47,6 +48,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.rate and not arguments.live:
         raise InputError("--rate needs --live: an offline replay runs as fast as it can")
+    if arguments.live:
+        require_ros()
     fleet, out = _load(arguments), arguments.out
     with (
         Bag(arguments.bag, fleet, dict(arguments.remap), arguments.duration or math.inf) as bag,
@@ -71,11 +74,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _load(arguments: argparse.Namespace) -> Fleet:
     # A bag's topics and messages put the limits of ROS on the fleet, also offline.
-    fleet = load_fleet(arguments.fleet, live=True)
-    return fleet.with_settings(
-        protocol=arguments.protocol or fleet.settings.protocol,
-        rate_hz=max(fleet.settings.rate_hz, _LEAST_RATE_HZ),
-    )
+    fleet = with_protocol(load_fleet(arguments.fleet, live=True), arguments)
+    return fleet.with_settings(rate_hz=max(fleet.settings.rate_hz, _LEAST_RATE_HZ))
 
 
 def _print_json(score: Score, fleet: Fleet, bag: Bag, out: Path) -> None:
@@ -108,12 +108,6 @@ def _print_for_people(score: Score, bag: Bag, out: Path) -> None:
     else:
         print(f"Not scored: {score.reason}.")
     print(f"Trajectories and {REPORT_NAME} are in {out}")
-
-
-def _positive(text: str) -> float:
-    if not to_number(text) > 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
-    return float(text)
 
 
 def _rule(text: str) -> tuple[str, str]:

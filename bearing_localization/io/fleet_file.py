@@ -16,7 +16,7 @@ import yaml
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet, Mount, is_ros_name
 from bearing_localization.core.network import Network
-from bearing_localization.core.settings import Settings
+from bearing_localization.core.settings import Settings, default_max_error
 from bearing_localization.io.csv_network import read_network_csv
 from bearing_localization.io.text import (
     MAX_COORDINATE,
@@ -73,7 +73,7 @@ def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
     """Write a file that `load_fleet` reads back, with only the settings that it needs."""
     network, names = fleet.network, fleet.network.names
     settings, defaults = asdict(fleet.settings), asdict(Settings())
-    defaults["bearing_max_error_deg"] = _default_max_error(fleet.settings.bearing_sigma_deg)
+    defaults["bearing_max_error_deg"] = default_max_error(fleet.settings.bearing_sigma_deg)
     measured = zip(network.sightings.tolist(), network.directions.tolist(), strict=True)
     structure = {
         "anchors": {name: position.tolist() for name, position in network.anchors.items()},
@@ -92,10 +92,6 @@ def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
     content.update({key: value for key, value in structure.items() if value})
     text = yaml.safe_dump(content, default_flow_style=None, sort_keys=False, allow_unicode=True)
     Path(path).write_text(text, encoding="utf-8")
-
-
-def _default_max_error(sigma_deg: float) -> float:
-    return min(3 * sigma_deg, 90.0)
 
 
 class _FleetReader:
@@ -138,7 +134,7 @@ class _FleetReader:
         values = {key: self._setting(key, node, defaults[key]) for key, node in given.items()}
         sigma = values.get("bearing_sigma_deg")
         if isinstance(sigma, float) and sigma >= 0:
-            values.setdefault("bearing_max_error_deg", _default_max_error(sigma))
+            values.setdefault("bearing_max_error_deg", default_max_error(sigma))
         try:
             return Settings(**values)
         except InputError as error:

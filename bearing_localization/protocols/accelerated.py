@@ -8,11 +8,14 @@ momentum.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from bearing_localization.protocols.estimator import Context
 from bearing_localization.protocols.linear import Edges, LinearProtocol
 from bearing_localization.protocols.neighbour import Neighbour
+from bearing_localization.protocols.sensors import Ray
 
 # An edge's stiffness, against 1 for an anchor's. It has no unit, and anything from 0.1 to 0.2
 # does about as well on random networks.
@@ -21,6 +24,9 @@ _PENALTY = 0.16
 _RELAXATION = 0.95
 # Holds the position in a direction that no edge constrains. It does not change the answer.
 _INERTIA = 0.03
+_AVERAGING_S = 1.0
+# A sighting this far from the average starts a new one.
+_MOVED_SIGMAS = 5.0
 
 
 class Accelerated(LinearProtocol):
@@ -30,6 +36,23 @@ class Accelerated(LinearProtocol):
         self._pulls = np.empty((0, *self._bundle.shape))
         """Relative to the bundle, so that they move with the robot."""
         self._used_notes: dict[str, object] = {}
+
+    def prepare(self, target: str, ray: Ray) -> Ray:
+        """Averages the sightings of a target, as this protocol would follow each one's noise."""
+        neighbour = self._context.neighbourhood.members.get(target)
+        mean = neighbour and neighbour.own_ray
+        if not mean or any(self._context.sensors.odometer.velocity(ray.stamp)):
+            return ray
+        if (
+            math.dist(mean.direction, ray.direction)
+            > _MOVED_SIGMAS * self._context.briefing.bearing_sigma
+        ):
+            return ray
+        share = -math.expm1(-max(ray.stamp - mean.stamp, 0.0) / _AVERAGING_S)
+        pairs = zip(mean.direction, ray.direction, strict=True)
+        direction = [old + share * (new - old) for old, new in pairs]
+        length = math.hypot(*direction)
+        return ray._replace(direction=tuple([x / length for x in direction])) if length else ray
 
     def bundle_for(self, neighbour: str) -> np.ndarray | None:
         row = self._rows.get(neighbour)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bearing_localization.core.fleet import Fleet, Mount
+from bearing_localization.core.readings import Estimate
 from bearing_localization.core.settings import Settings
 
 # A velocity error, or an unmeasured velocity, keeps its value for about this long.
@@ -84,6 +85,13 @@ class Briefing:
 
     def has_fix(self, covariance: np.ndarray) -> bool:
         return bool(covariance.trace() <= self.lost_sigma**2)
+
+    def in_one_spot(self, one: Estimate, other: Estimate) -> bool:
+        return (
+            math.dist(one.position, other.position) < 1e-4 * self.span
+            and self.has_fix(one.covariance)
+            and self.has_fix(other.covariance)
+        )
 
 
 def drift_variance(velocity_sigma: float, duration: float) -> float:

@@ -11,7 +11,7 @@ from bearing_localization.core.readings import Vector
 from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.faults import Faults
 from bearing_localization.protocols.neighbourhood import Neighbourhood
-from bearing_localization.protocols.sensors import Sensors
+from bearing_localization.protocols.sensors import Ray, Sensors
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,16 @@ class Context:
 class Estimator(ABC):
     def __init__(self, context: Context) -> None:
         self._context = context
+        self.hops = 0
+        """How many sightings away the nearest anchor, or robot with a fix of its own, is."""
 
     @abstractmethod
     def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
         """Do one round, and return the position and its covariance."""
+
+    def prepare(self, target: str, ray: Ray) -> Ray:
+        """An own sighting, as it is to be used and shared."""
+        return ray
 
     def velocity(self, now: float) -> Vector:
         return self._context.sensors.odometer.velocity(now)

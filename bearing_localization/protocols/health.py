@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bearing_localization.core.readings import Estimate
 from bearing_localization.protocols.anchor import MovingAnchor
+from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour
 
@@ -38,6 +39,10 @@ def assess(
         and not neighbourhood.is_located(now, neighbour)
         and now - neighbour.met_at > SILENCE_S
     ]
+    for neighbour in in_touch:
+        if estimate is not None and _shares_spot(context.briefing, estimate, neighbour):
+            detail = f"{name} and {neighbour.name} are in one spot, where a bearing has no meaning"
+            context.faults.record(now, "same_spot", f"{detail}; are they one robot with two names?")
     problems = context.faults.recent(now)
     if unheard:
         problems["silent_neighbour"] = "; ".join(_why_unheard(context, n) for n in unheard[:5])
@@ -57,6 +62,12 @@ def assess(
         problems,
         dict(context.faults.counts),
     )
+
+
+def _shares_spot(briefing: Briefing, estimate: Estimate, neighbour: Neighbour) -> bool:
+    if neighbour.fixed_position is not None:
+        return briefing.in_one_spot(estimate, estimate._replace(position=neighbour.fixed_position))
+    return bool(neighbour.estimates) and briefing.in_one_spot(estimate, neighbour.estimates[-1])
 
 
 def _why_unheard(context: Context, neighbour: Neighbour) -> str:

@@ -165,6 +165,8 @@ class Filter:
         swirl = line[:, None] * angle
         turn = self._identity.copy()
         turn[:d, :d] += swirl - swirl.T
+        # A sideways speed is seen as a turn of that line, so it too scales with the range.
+        turn[d : 2 * d, :d] -= change[d : 2 * d, None] * line / length
         return change, turn @ covariance @ turn.T
 
     def velocity(self, belief: Belief) -> Vector:

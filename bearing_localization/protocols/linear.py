@@ -13,6 +13,7 @@ from bearing_localization.protocols import probes
 from bearing_localization.protocols.briefing import VELOCITY_MEMORY_S
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour
+from bearing_localization.protocols.neighbourhood import MOST_STRANGERS
 from bearing_localization.protocols.sensors import Ray
 from bearing_localization.protocols.validation import FARTHEST_M
 
@@ -46,6 +47,7 @@ class LinearProtocol(Estimator):
         self._rng = probes.generator(f"{context.name} drift")
         self._identity = np.eye(len(start))
         self._floor = context.briefing.least_variance * self._identity
+        self._cut_off = len(context.briefing.roster) + MOST_STRANGERS
         self._time: float | None = None
         self._travel: Vector = ()
         self._edge_names: list[str] = []
@@ -59,15 +61,18 @@ class LinearProtocol(Estimator):
     def _shift(self, change: np.ndarray) -> None:
         self._bundle = self._bundle + change
 
-    def _may_be_moving(self, is_alone: bool) -> bool:
-        """Without odometry, a robot is taken to stand still as long as it has sightings."""
-        return is_alone or self._context.sensors.odometer.has_run
+    def _may_be_moving(self) -> bool:
+        """Without odometry, a robot is taken to stand still while sightings could show a move."""
+        return self.hops == self._cut_off or self._context.sensors.odometer.has_run
 
     def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
         neighbourhood = self._context.neighbourhood
         neighbourhood.take_new_rays()
         usable = [n for n in neighbourhood.members.values() if self._is_usable(now, n)]
-        self._follow_odometry(now, is_alone=not usable)
+        # In a group that has lost the anchors, the counts chase each other up to the limit.
+        nearest = min((n.note.hops if n.note else 0 for n in usable), default=self._cut_off)
+        self.hops = min(max(nearest, 0) + 1, self._cut_off)
+        self._follow_odometry(now)
         if usable:
             self._correct(self._edges(now, usable))
         covariance = probes.covariance_of(self._bundle) + self._floor
@@ -87,11 +92,11 @@ class LinearProtocol(Estimator):
             neighbour.note is not None or now - neighbour.met_at > _NOTE_WAIT_S
         )
 
-    def _follow_odometry(self, now: float, is_alone: bool) -> None:
+    def _follow_odometry(self, now: float) -> None:
         briefing, sensors = self._context.briefing, self._context.sensors
         travel = sensors.odometer.travel(now)
         if self._time is not None:
-            if sensors.odometer.is_running(now) or not self._may_be_moving(is_alone):
+            if sensors.odometer.is_running(now) or not self._may_be_moving():
                 variance = max(briefing.odom_sigma**2, sensors.odometry_variance)
             else:
                 variance = briefing.speed_sigma**2

@@ -125,8 +125,16 @@ class Monitor:
         if is_approximate:
             warnings.append("the bounds are approximate, as sensors are offset or the fleet moves")
         sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
+        self._find_shared_spots(now, sightings)
         report = replace(report, error_bounds=bounds, warnings=warnings)
         return Review(now, report, reviews, sightings, self.faults.recent(now))
+
+    def _find_shared_spots(self, now: float, sightings: list[tuple[str, str]]) -> None:
+        for pair in sightings:
+            one, other = (self.robots.get(name, Watched()).estimate for name in pair)
+            if one and other and self.briefing.in_one_spot(one, other):
+                detail = f"{' and '.join(pair)} are in one spot; are they one robot with two names?"
+                self.faults.record(now, "same_spot", detail)
 
     def _judge(self, name: str, is_free: bool, has_odometry: bool) -> tuple[str, str]:
         robot = self.robots[name]

@@ -17,7 +17,7 @@ from bearing_localization.protocols.validation import FARTHEST_M, FASTEST_MPS, u
 
 MOST_RAYS = 4
 _FORMAT = 1
-_HEADER = 6
+_HEADER = 7
 _LARGEST_NUMBER = 1e12
 
 
@@ -27,14 +27,16 @@ class Note(NamedTuple):
     sees_you: bool
     disputed: bool
     """Another robot runs under the sender's name, so nothing from that name can be trusted."""
+    hops: int
+    """The length of the sender's shortest chain of sightings to an anchor, or to a fix."""
     rays: tuple[Ray, ...]
     bundle: np.ndarray | None
     """A position and its probes, from a robot that runs a linear protocol."""
 
 
 def pack(note: Note) -> array[float]:
-    header = (_FORMAT, len(note.velocity), note.stamp, note.sees_you, note.disputed, len(note.rays))
-    numbers = array("d", header + note.velocity)
+    flags = (note.sees_you, note.disputed, note.hops, len(note.rays))
+    numbers = array("d", (_FORMAT, len(note.velocity), note.stamp, *flags, *note.velocity))
     for ray in note.rays:
         numbers.extend((ray.stamp, *ray.direction, *ray.offset))
     if note.bundle is not None:
@@ -47,12 +49,12 @@ def unpack(numbers: Sequence[float], dimension: int) -> Note:
     if (
         len(numbers) < _HEADER + dimension
         or (numbers[0], numbers[1]) != (_FORMAT, dimension)
-        or numbers[5] not in range(MOST_RAYS + 1)
+        or numbers[6] not in range(MOST_RAYS + 1)
         or not abs(everything).max() < _LARGEST_NUMBER
     ):
         raise _unreadable()
     ray_size, rays_start = 1 + 2 * dimension, _HEADER + dimension
-    rays_end = rays_start + int(numbers[5]) * ray_size
+    rays_end = rays_start + int(numbers[6]) * ray_size
     velocity = tuple(numbers[_HEADER:rays_start])
     bundle_size = len(numbers) - rays_end
     if bundle_size not in (0, (1 + PROBES) * dimension) or math.hypot(*velocity) > FASTEST_MPS:
@@ -66,7 +68,8 @@ def unpack(numbers: Sequence[float], dimension: int) -> Note:
             raise _unreadable()
         rays.append(Ray(numbers[start], direction, offset))
     bundle = everything[rays_end:].reshape(-1, dimension) if bundle_size else None
-    return Note(numbers[2], velocity, bool(numbers[3]), bool(numbers[4]), tuple(rays), bundle)
+    stamp, sees_you, disputed, hops = numbers[2:6]
+    return Note(stamp, velocity, bool(sees_you), bool(disputed), int(hops), tuple(rays), bundle)
 
 
 def _unreadable() -> Refusal:

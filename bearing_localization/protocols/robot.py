@@ -86,7 +86,7 @@ class Robot:
                 note = unpack(note, self.briefing.dimension)
             self._context.neighbourhood.read(now, sender, note)
         except Refusal as refusal:
-            self.faults.refuse(now, f"/{self.name}/notes", refusal)
+            self.faults.refuse(now, f"/{self.name}/bearing_localization/notes", refusal)
 
     def meet_twin(self, now: float) -> None:
         """Someone else publishes under this robot's name, so their sightings are mixed up."""
@@ -109,7 +109,7 @@ class Robot:
         rays = self.sensors.rays(now)
         for target, ray in rays:
             try:
-                neighbourhood.see(now, target, ray)
+                neighbourhood.see(now, target, self._estimator.prepare(target, ray))
             except Refusal as refusal:
                 self.faults.refuse(now, f"/{self.name}/bearings", refusal)
         neighbourhood.expire(now)
@@ -125,6 +125,7 @@ class Robot:
                 velocity,
                 neighbour.own_ray is not None,
                 disputed,
+                self._estimator.hops,
                 neighbour.rays_to_share() if self.briefing.settings.share_bearings else (),
                 self._estimator.bundle_for(neighbour.name),
             )

@@ -31,7 +31,7 @@ class _Search(Accelerated):
     That also locates robots which are pinned down only as a group, as on the paper's cube.
     """
 
-    def _may_be_moving(self, is_alone: bool) -> bool:
+    def _may_be_moving(self) -> bool:
         return True
 
 
