@@ -106,7 +106,7 @@ def test_an_unstable_gain_is_refused(gain):
 
 
 def test_accelerated_needs_a_tenth_of_the_rounds():
-    network = random_network(30, 2, 6, 4, 1.0, seed=1)
+    network = random_network(50, 2, 6, 4, 1.0, seed=1)
     goal = dense_solution(network)
 
     def error(protocol, rounds):
