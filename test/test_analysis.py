@@ -73,6 +73,16 @@ def test_the_proven_rest_keeps_its_positions_and_bounds(rng):
         assert abs(direction @ reference.unit(points[node] - points[pivot])) > 0.99
 
 
+@pytest.mark.parametrize("near", [[], [[0.5, 1]]])
+@pytest.mark.parametrize("far", [[[0, 200]], [[0, 200], [150, 150], [-90, 260]]])
+def test_robots_too_far_for_the_anchors_to_show_parallax_are_not_placed(near, far, rng):
+    points = np.array([[0, 0], [1, 0], *near, *far], dtype=float)
+    pairs = np.column_stack(np.triu_indices(len(points), 1))
+    network = reference.measured(reference.network_of(points, 2, pairs), 1.0, rng)
+    solution = solve(replace(network, bearing_max_error_deg=3.0))
+    assert solution.unlocalizable == list(network.names[-len(far) :])
+
+
 def test_a_robot_fixed_by_way_of_a_sliding_one_is_placed():
     points = np.array([[0.0, 0], [4, 4], [2, 0], [4, 0]])
     pairs = np.array([(0, 2), (2, 3), (3, 1)])

@@ -108,6 +108,15 @@ def test_an_iteration_that_does_not_converge_says_so(monkeypatch):
     assert "did not converge" in solution.warnings[-1]
 
 
+@pytest.mark.parametrize(("declared", "words"), [(2.5, "barely holds"), (3.0, "proven only for")])
+def test_a_narrow_triangle_is_reported_on_either_side_of_the_limit(declared, words):
+    bearings = [("a", "r", [1, 20]), ("b", "r", [-1, 20])]
+    network = Network.build({"a": [0, 0], "b": [2, 0]}, bearings, bearing_max_error_deg=declared)
+    [warning] = solve(network).warnings
+    assert words in warning
+    assert "2.86°" in warning
+
+
 def test_an_unknown_method_is_refused():
     with pytest.raises(InputError, match="use one of refined, linear"):
         solve(Network.build({"a": [0, 0]}), "best")

@@ -142,6 +142,8 @@ class _Analysis:
                 f"the plan is shown to tolerate {tolerated:.3g}° of error, but "
                 f"bearing_max_error_deg is {declared:g}°: once measured, expect `uncertain`"
             )
+        if self.followers.any() and self.spots.max() == 0:
+            self.warnings.append("bearings fix no scale: give at least two anchors, set apart")
         if lost := np.count_nonzero(self.proof.proven & ~self.proven):
             self.warnings.append(
                 f"share_bearings is false: sharing sightings would localize {lost} more robots"
@@ -177,7 +179,7 @@ class _Analysis:
 
     def rigidity(self) -> tuple[int | None, bool | None, bool | None]:
         self.begin("rigidity")
-        nullity = rigidity.nullity(self.edges, self.proof.body, self.sine)
+        nullity = rigidity.nullity(self.edges, self.sine)
         rigid = rigidity.is_rigid(nullity, self.network.dimension)
         augmented = rigid or rigidity.is_augmented_rigid(
             self.edges, self.network.anchor_positions, self.proof, self.sine

@@ -9,16 +9,20 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Sequence
+from itertools import combinations, starmap
 
 import numpy as np
 
-from bearing_localization.core.edges import Edges
+from bearing_localization.core.edges import Edges, group_by
+
+_MOST_APEXES = 12
 
 Line = Sequence[float]
 
 
 class Growth:
     def __init__(self, edges: Edges) -> None:
+        self._edges = edges
         order = np.argsort(edges.ends.ravel(), kind="stable")
         self._others = edges.ends[:, ::-1].ravel()[order].tolist()
         self._numbers = (order // 2).tolist()
@@ -59,11 +63,27 @@ class Growth:
 
     def seed(self, candidates: np.ndarray) -> np.ndarray:
         """Levels of 1 at the ends of the candidate edge that has the best triangle on it."""
-        levels = np.zeros(len(self._starts) - 1)
+        levels = np.zeros(self._edges.nodes)
         levels[max(candidates.tolist(), key=self._best_triangle)] = 1.0
         return levels
 
+    def blurred(self, anchors: np.ndarray, sine: float) -> np.ndarray:
+        """The anchors that some follower cannot tell from another, as it sees both in one place.
+
+        Their known distance fixes a body's scale in theory, but the bearings cannot measure it.
+        """
+        edges, blurred = self._edges, np.zeros_like(anchors)
+        links = edges.select(anchors[edges.ends].sum(axis=1) == 1)
+        at_head = anchors[links.ends[:, 1:]]
+        followers, seen = np.where(at_head, links.ends, links.ends[:, ::-1]).T
+        rays = np.where(at_head, links.directions, -links.directions)
+        for own in group_by(np.arange(len(links)), followers).values():
+            alike = rays[own] @ rays[own].T >= 1 - 2 * sine**2
+            blurred[seen[own[alike.sum(axis=1) > 1]]] = True
+        return blurred
+
     def _best_triangle(self, ends: list[int]) -> float:
+        """By its sharpest corner."""
         first, second = (
             {
                 self._others[entry]: self._lines[self._numbers[entry]]
@@ -71,8 +91,10 @@ class Growth:
             }
             for end in ends
         )
-        shared = first.keys() & second.keys()
-        return max((_half_angle_sine(first[apex], second[apex]) for apex in shared), default=0.0)
+        base, apexes = first[ends[1]], sorted(first.keys() & second.keys())[:_MOST_APEXES]
+        triangles = ((base, first[apex], second[apex]) for apex in apexes)
+        corners = (starmap(_half_angle_sine, combinations(sides, 2)) for sides in triangles)
+        return max(map(min, corners), default=0.0)
 
 
 def _half_angle_sine(first: Line, second: Line) -> float:

@@ -26,8 +26,17 @@ def solve_system(
     laplacian: Laplacian, blocks: np.ndarray, right: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, bool]:
     """The solution, and whether the residual fell by the factor `tolerance`."""
-    if laplacian.size <= DENSE_SOLVE:
-        return np.linalg.solve(laplacian.dense(blocks), right), True
+    try:
+        if laplacian.size <= DENSE_SOLVE:
+            return np.linalg.solve(laplacian.dense(blocks), right), True
+        return _solve_sparse(laplacian, blocks, right, tolerance)
+    except (np.linalg.LinAlgError, RuntimeError):  # Bearings that no positions could give.
+        return np.zeros_like(right), False
+
+
+def _solve_sparse(
+    laplacian: Laplacian, blocks: np.ndarray, right: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, bool]:
     matrix = laplacian.sparse(blocks)
     if laplacian.front > CHEAP_FRONT and not laplacian.edges.directed:
         # A factorization costs about as much as `front` iterations, so try that many first.
@@ -65,18 +74,19 @@ def smallest_eigenvalue(laplacian: Laplacian, blocks: np.ndarray) -> float | Non
     from scipy.sparse.linalg import LinearOperator, lobpcg
 
     matrix = laplacian.sparse(blocks)
-    if laplacian.front <= CHEAP_FRONT:
+    # Eigenvalues take many more iterations than a solve, so a factorization pays for longer.
+    if laplacian.front <= 4 * CHEAP_FRONT:
         shifted = laplacian.sparse(blocks + 1e-10 * np.eye(blocks.shape[1]))
-        approximate_inverse = factorize(shifted).solve
+        approximate_inverse, steps = factorize(shifted).solve, 15
     else:
-        approximate_inverse = _block_jacobi(laplacian, blocks)
+        approximate_inverse, steps = _block_jacobi(laplacian, blocks), 100
     preconditioner = LinearOperator(matrix.shape, approximate_inverse, dtype=float)
     vector = np.random.default_rng(0).normal(size=(laplacian.size, 1))
     for _ in range(10):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Convergence is judged below, relative to the value.
             values, vector = lobpcg(
-                matrix, vector, M=preconditioner, largest=False, tol=1e-12, maxiter=100
+                matrix, vector, M=preconditioner, largest=False, tol=1e-12, maxiter=steps
             )
         if np.linalg.norm(matrix @ vector - values[0] * vector) <= 0.02 * values[0] + 1e-12:
             return float(values[0])

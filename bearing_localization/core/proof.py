@@ -13,7 +13,6 @@ from bearing_localization.core.growth import Growth
 from bearing_localization.core.motions import Motions, weak_motions
 from bearing_localization.core.network import Network
 
-_QUICK_NODES = 2000
 _BODIES = 6
 _SEED_CANDIDATES = 12
 _NEARBY_HOPS = (1, 1, 2)
@@ -33,8 +32,6 @@ class Proof:
     """Whether the network fails even with its bearings taken as exact."""
     loose: list[tuple[Piece, Motions | None]]
     """The rest of the network and how it may move; None where that was too costly to find."""
-    body: np.ndarray
-    """A mask of the largest set of nodes found to be rigid by itself."""
 
 
 def error_sine(network: Network) -> float:
@@ -58,13 +55,13 @@ def anchor_spots(network: Network) -> np.ndarray:
 
 def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
     growth = Growth(edges)
-    levels = (spots >= 0).astype(float)
-    largest_body = np.zeros(edges.nodes, dtype=bool)
-    for body in _rigid_bodies(edges, growth, sine):
-        levels = np.maximum(levels, np.minimum(body, _second_anchor_level(body, spots)))
-        largest_body = max(largest_body, body > sine, key=np.count_nonzero)
-    # Going over a proven network again may raise its margin, but doubles the time.
-    if edges.nodes <= _QUICK_NODES or levels.min() <= sine:
+    levels = _extend(edges, growth, (spots >= 0).astype(float), spots, sine, _NEARBY_HOPS)
+    if 2 * np.count_nonzero(levels <= sine) > np.count_nonzero(spots < 0):
+        # The anchors are too far apart to start from: grow a body until it takes in two.
+        resolved = np.where(growth.blurred(spots >= 0, sine), -1, spots)
+        for body in rigid_bodies(edges, growth, sine):
+            levels = np.maximum(levels, np.minimum(body, _second_anchor_level(body, resolved)))
+    if levels.min() <= sine:
         levels = _extend(edges, growth, levels, spots, sine, (*_NEARBY_HOPS, None))
     if len(np.unique(spots[spots >= 0])) < np.count_nonzero(spots >= 0):
         # Anchors entered at one spot by mistake would be seen along different lines.
@@ -83,12 +80,10 @@ def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
             singular |= own_margin <= EXACT
             if sine <= EXACT and motions.complete and motions.count:
                 proven[piece.nodes] = motions.shares() < _STILL_SHARE
-    return Proof(
-        proven, braced, 0.0 if singular else float(margin), bool(singular), loose, largest_body
-    )
+    return Proof(proven, braced, 0.0 if singular else float(margin), bool(singular), loose)
 
 
-def _rigid_bodies(edges: Edges, growth: Growth, sine: float) -> Iterator[np.ndarray]:
+def rigid_bodies(edges: Edges, growth: Growth, sine: float) -> Iterator[np.ndarray]:
     """Levels grown from single edges. The nodes above `sine` can only translate and scale.
 
     For any motion is a translation and a scaling, plus one that holds both ends of the edge still.
@@ -177,7 +172,9 @@ def _has_two_supports(piece: Piece, spots: np.ndarray) -> bool:
     return len(set(np.where(spots[supports] >= 0, spots[supports], supports).tolist())) >= 2
 
 
-def _second_anchor_level(cluster: np.ndarray, spots: np.ndarray) -> float:
+def _second_anchor_level(body: np.ndarray, spots: np.ndarray) -> float:
     """A rigid body is held still from the level at which it takes in two distinct anchors."""
-    levels, anchors = cluster[spots >= 0], spots[spots >= 0]
+    levels, anchors = body[spots >= 0], spots[spots >= 0]
+    if not len(anchors):
+        return 0.0
     return float(levels[anchors != anchors[levels.argmax()]].max(initial=0.0))

@@ -5,18 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from bearing_localization.core.edges import EXACT, Edges
+from bearing_localization.core.growth import Growth
 from bearing_localization.core.motions import weak_motions
-from bearing_localization.core.proof import Proof
+from bearing_localization.core.proof import Proof, rigid_bodies
 
 
-def nullity(edges: Edges, body: np.ndarray, sine: float) -> int | None:
+def nullity(edges: Edges, sine: float) -> int | None:
     """The most that dim Null(B) can be, given the errors; None where that is too costly.
 
     Holding a rigid body still takes away just the translations and the scaling.
     """
     if not len(edges):
         return edges.nodes * edges.dimension
-    count = edges.dimension + 1
+    bodies = (levels > sine for levels in rigid_bodies(edges, Growth(edges), sine))
+    body, count = max(bodies, key=np.count_nonzero), edges.dimension + 1
     for piece in edges.pieces(~body):
         motions = weak_motions(piece, sine)
         if motions is None or not motions.complete:
@@ -40,8 +42,4 @@ def is_augmented_rigid(edges: Edges, anchors: np.ndarray, proof: Proof, sine: fl
     last = np.linalg.norm(anchors - anchors[first], axis=1).argmax()
     ends = np.array([(end, anchor) for end in (first, last) for anchor in range(len(anchors))])
     measured = edges.select(edges.ends.max(axis=1) >= len(anchors))
-    augmented = measured.joining(ends, anchors)
-    body = proof.body
-    if not body.any():  # With no sightings at all, an edge between anchors is the only body.
-        body = np.isin(np.arange(edges.nodes), (first, last))
-    return is_rigid(nullity(augmented, body, sine), edges.dimension)
+    return is_rigid(nullity(measured.joining(ends, anchors), sine), edges.dimension)

@@ -87,12 +87,7 @@ def solve(
             fit.linear(tolerance=1e-4)
         fit.refine()
     warnings = fit_warnings(network, sightings, proof, fit, refined=method == "refined")
-    if not proof.proven.all() and proof.margin > 0:
-        warnings.append(
-            "the robots without a position are localizable if no bearing errs by more than "
-            f"{math.degrees(math.asin(proof.margin)):.3g}°, but bearing_max_error_deg is "
-            f"{network.bearing_max_error_deg:g}°"
-        )
+    warnings += _margin_warnings(network, proof)
     spreads = None
     if covariances and fit.laplacian.size > MOST_COVARIANCE_UNKNOWNS:
         warnings.append(too_costly("covariances", network, MOST_COVARIANCE_UNKNOWNS))
@@ -156,6 +151,16 @@ def by_name(network: Network, rows: np.ndarray, known: np.ndarray) -> dict[str, 
 
 def as_lists(arrays: dict[str, Any]) -> dict[str, Any]:
     return {name: None if array is None else array.tolist() for name, array in arrays.items()}
+
+
+def _margin_warnings(network: Network, proof: Proof) -> list[str]:
+    declared, tolerated = network.bearing_max_error_deg, math.degrees(math.asin(proof.margin))
+    figures = f"errors up to {tolerated:.3g}°, and bearing_max_error_deg is {declared:g}°"
+    if not proof.proven.all():
+        return [f"the robots without a position are proven only for {figures}"] if tolerated else []
+    if network.followers and not network.is_plan and tolerated < 1.25 * declared:
+        return [f"some robots may be far off, as the proof barely holds: for {figures}"]
+    return []
 
 
 def _spreads(fit: Fit, method: str) -> np.ndarray:
