@@ -12,6 +12,8 @@ from contextlib import suppress
 from bearing_localization.ros.plan import NodePlan
 
 _GRACE_S = 10.0
+# DDS announces each topic's end, which is slow when many nodes share a process.
+_GRACE_FOR_EACH_NODE_S = 0.3
 
 
 class NodeProcesses:
@@ -36,7 +38,8 @@ class NodeProcesses:
     def __exit__(self, *_: object) -> None:
         for process in self._running.values():
             process.terminate()
-        deadline = time.monotonic() + _GRACE_S
+        grace_s = _GRACE_S + _GRACE_FOR_EACH_NODE_S * sum(map(len, self._groups))
+        deadline = time.monotonic() + grace_s
         for process in self._running.values():
             _reap(process, max(deadline - time.monotonic(), 0.0))
 
