@@ -141,13 +141,13 @@ def test_demo_of_measured_bearings_ends_near_the_central_answer(ros, fleet, cli,
         assert result["positions"][name] == pytest.approx(position, abs=tolerance)
 
 
-def test_live_replay_follows_a_robot_through_a_bag(ros, fleet, tmp_path):
+def test_live_replay_waits_for_its_nodes_and_follows_a_robot(ros, fleet, tmp_path):
     pytest.importorskip("rosbags")
     import sample_bags
 
     fleet.write_text(sample_bags.FLEET)
     bag = sample_bags.record(tmp_path / "bag", sample_bags.drive(seconds=10))
-    flags = ("--fleet", fleet, "--out", tmp_path / "out", "--json", "--live", "--rate", 3)
+    flags = ("--fleet", fleet, "--out", tmp_path / "out", "--json", "--live", "--rate", 100)
     child = ros.start(*live.CLI, "replay", bag, *flags)
     assert child.wait() == 0, child.err
     assert json.loads(child.out)["rmse"] < 0.05 and "/clock" not in child.err

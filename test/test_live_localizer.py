@@ -17,6 +17,8 @@ from bearing_localization.ros.diagnostics import OK, WARN
 
 ros, scene = live.ros, live_scene.scene
 
+HAS_TF = importlib.util.find_spec("tf2_msgs") is not None
+
 
 @pytest.fixture
 def plain_executor(monkeypatch):
@@ -153,9 +155,32 @@ def test_a_sensor_that_publishes_the_wrong_type_is_named(scene):
     assert child.err.count("nothing has come on /r1/bearings") >= 1
 
 
-@pytest.mark.skipif(bool(importlib.util.find_spec("tf2_msgs")), reason="tf2_msgs is installed")
+@pytest.mark.skipif(HAS_TF, reason="tf2_msgs is installed")
 def test_one_line_says_that_tf_is_missing(scene, capfd):
     scene.velocities["r1"] = (0.0, 0.0)
     scene.start("r1")
     scene.settle("r1")
     assert capfd.readouterr().err.count("tf2_msgs is not installed") == 1
+
+
+@pytest.mark.skipif(not HAS_TF, reason="tf2_msgs is not installed")
+def test_map_to_odom_puts_the_robot_at_its_estimate_once_it_has_a_fix(scene):
+    def drive():
+        odometry = scene.odometry("r1", (0.0, 0.0))
+        odometry.pose.pose.position.x = 10.0
+        scene.ros.publish("/r1/odom", odometry)
+
+    from tf2_msgs.msg import TFMessage
+
+    seen, scene.sightings, scene.actions = scene.sightings, [], [drive]
+    scene.start("r1")
+    heard = scene.ros.heard("/tf", TFMessage)
+    scene.run(2)
+    assert not heard
+    scene.sightings = seen
+    scene.settle("r1")
+    scene.run(5)
+    [transform] = heard[-1].transforms
+    assert (transform.header.frame_id, transform.child_frame_id) == ("map", "r1/odom")
+    shift = transform.transform.translation
+    assert [shift.x, shift.y, shift.z] == pytest.approx([2 - 10, 3, 0], abs=0.01)

@@ -8,7 +8,7 @@ import math
 import sys
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from bearing_localization.cli.convergence import Goal
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import add_json_flag
 from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Estimate, VerdictSample
+from bearing_localization.core.readings import Estimate
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.installed import example_fleet
 from bearing_localization.protocols.briefing import Briefing
@@ -51,7 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     # Nodes that start early would warn that the others are silent.
     with local_run(fleet, plans, "error") as live:
         while not converged and time.monotonic() - began < arguments.timeout:
-            distance = progress.update(live.listen(_PROGRESS_PERIOD_S))
+            live.listen(_PROGRESS_PERIOD_S)
+            distance = progress.update(live.estimates)
             if 0 < distance < math.inf:
                 elapsed, bar = time.monotonic() - began, _bar(distance)
                 _say(f"{elapsed:5.1f} s  farthest from the answer: {distance:10.6f} m  {bar}")
@@ -78,12 +79,12 @@ class _Progress:
         self._may_rest_apart = not fleet.network.is_plan and (self._is_filter or bool(free))
         self._history: deque[dict[str, Estimate]] = deque(maxlen=_RESTING_LOOKS)
 
-    def update(self, news: Iterable[tuple[str, Estimate] | VerdictSample]) -> float:
+    def update(self, estimates: Mapping[str, Estimate]) -> float:
         """Returns the distance of the robot that is farthest from the answer."""
-        self.estimates.update(item for item in news if not isinstance(item, VerdictSample))
+        self.estimates = dict(estimates)
         distance = self._goal.distance(self.estimates)
         if distance < math.inf:
-            self._history.append(dict(self.estimates))
+            self._history.append(self.estimates)
         return distance
 
     def has_ended(self) -> bool:

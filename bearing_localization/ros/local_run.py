@@ -36,13 +36,16 @@ class LocalRun:
         self.node = node
         self.report: dict[str, Any] = {}
         """The values of the monitor's latest `localizability` status."""
+        self.estimates: dict[str, Estimate] = {}
+        """Each robot's latest."""
         self._processes, self._stop = processes, stop
         self._dimension = fleet.network.dimension
         self._news: list[News] = []
         self._inbox = inbox = Inbox(node)
         for name in fleet.robots:
             handler = partial(self._on_estimate, name)
-            inbox.open(PoseWithCovarianceStamped, f"/{name}/estimate", topics.BURSTS, handler)
+            topic = f"/{name}/estimate"
+            inbox.open(PoseWithCovarianceStamped, topic, topics.reliable(100), handler)
         inbox.open(DiagnosticArray, topics.DIAGNOSTICS, topics.BURSTS, self._on_diagnostics)
 
     def listen(self, duration_s: float) -> list[News]:
@@ -63,7 +66,8 @@ class LocalRun:
         return news
 
     def _on_estimate(self, name: str, _: float, message: PoseWithCovarianceStamped) -> None:
-        self._news.append((name, estimate_from(message, self._dimension)))
+        self.estimates[name] = estimate_from(message, self._dimension)
+        self._news.append((name, self.estimates[name]))
 
     def _on_diagnostics(self, _: float, message: DiagnosticArray) -> None:
         if review := read_review(message):

@@ -36,6 +36,7 @@ class Localizer(FleetNode):
         )
         self._listening: dict[str, Subscription] = {}
         self._talking: dict[str, Publisher] = {}
+        self._stepped_at = 0
         self._twin_watch = TwinWatch(self, self.inbox, robot.meet_twin)
 
         self.subscribe_to_sensors("", robot.sense)
@@ -73,6 +74,9 @@ class Localizer(FleetNode):
 
     def _step(self) -> None:
         nanoseconds = self.read_inbox()
+        if nanoseconds == self._stepped_at:
+            return  # A timer can fire twice on one tick of /clock.
+        self._stepped_at = nanoseconds
         now, stamp = nanoseconds * 1e-9, stamp_of(nanoseconds)
         estimate, notes, _ = self._robot.step(now)
         self._follow_neighbours()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import re
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,7 +21,7 @@ from bearing_localization.core.errors import InputError
 from bearing_localization.ros.stopping import StopRequest
 
 try:
-    # Less than half the CPU, where rclpy has it.
+    # Far cheaper for a fast /clock and for many nodes, where rclpy has it.
     from rclpy.experimental import EventsExecutor as Executor
 except ImportError:
     Executor = SingleThreadedExecutor
@@ -31,13 +31,13 @@ _POLL_S = 0.1
 
 
 @contextmanager
-def ros_session(arguments: list[str] | None = None) -> Iterator[Executor]:
+def ros_session(arguments: list[str] | None = None, plain: bool = False) -> Iterator[Executor]:
     """An executor, whose nodes are destroyed at the end. `arguments` default to the process's."""
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:  # rclpy's errors for bad arguments share no base class.
         raise InputError(_explained(str(error))) from None
-    executor = Executor()
+    executor = SingleThreadedExecutor() if plain else Executor()
     try:
         yield executor
     finally:
@@ -48,8 +48,10 @@ def ros_session(arguments: list[str] | None = None) -> Iterator[Executor]:
         rclpy.shutdown()
 
 
-def run_nodes(plans: Iterable[tuple[str, str | None, dict[str, Any]]], stop: StopRequest) -> None:
-    with ros_session() as executor:
+def run_nodes(plans: Sequence[tuple[str, str | None, dict[str, Any]]], stop: StopRequest) -> None:
+    # Where many nodes follow a fast /clock, its events would pile up ahead of their timers.
+    shares_clock = len(plans) > 1 and any(plan[2].get("use_sim_time") for plan in plans)
+    with ros_session(plain=shares_clock) as executor:
         for executable, namespace, parameters in plans:
             if not stop.is_set:
                 executor.add_node(make_node(executable, namespace, parameters))
