@@ -2,14 +2,39 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import importlib
+from typing import TYPE_CHECKING
 
-from bearing_localization.core.analysis import Report, Suggestions, check
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.network import Network
-from bearing_localization.core.solver import Solution, solve
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from bearing_localization.core.analysis import Report, Suggestions, check
+    from bearing_localization.core.errors import InputError
+    from bearing_localization.core.network import Network
+    from bearing_localization.core.solver import Solution, solve
 
 __all__ = ["InputError", "Network", "Report", "Solution", "Suggestions", "check", "load", "solve"]
+
+# Loaded on first use, so that a node has its signal handlers in place before numpy loads.
+_MODULES = {
+    "InputError": "errors",
+    "Network": "network",
+    "Report": "analysis",
+    "Solution": "solver",
+    "Suggestions": "analysis",
+    "check": "analysis",
+    "solve": "solver",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.core.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def load(path: str | Path, anchors: str | Path | None = None) -> Network:

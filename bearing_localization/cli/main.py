@@ -7,14 +7,17 @@ import importlib
 import io
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NoReturn
 
-from bearing_localization.cli.output import BAD_INPUT, INTERRUPTED
 from bearing_localization.core.errors import InputError
 
 PROGRAM = "bearing-localization"
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 # Each module has `configure(parser)` and `run(arguments) -> exit status`.
 COMMANDS = {
@@ -33,6 +36,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
+def _import_command(name: str) -> ModuleType:
+    # Inside numpy's start-up, Ctrl-C would surface as an ImportError with a traceback.
+    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        return importlib.import_module(f"{__package__}.{name}")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog=PROGRAM, description="Localize a fleet from bearings.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -40,7 +52,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         command = commands.add_parser(name, help=summary, description=summary)
         # Importing only the chosen command keeps start-up short.
         if name in words[:1]:
-            module = importlib.import_module(f"{__package__}.{module_name}")
+            module = _import_command(module_name)
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(words)

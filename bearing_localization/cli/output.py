@@ -10,8 +10,6 @@ from bearing_localization.io.strict_json import to_json
 
 FINE = 0
 NOT_LOCALIZABLE = 1
-BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
