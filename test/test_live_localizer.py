@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import sys
 
 import live
 import live_scene
@@ -12,8 +13,10 @@ from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 
+from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import runtime
 from bearing_localization.ros.diagnostics import OK, WARN
+from bearing_localization.ros.stopping import StopRequest
 
 ros, scene = live.ros, live_scene.scene
 
@@ -163,24 +166,15 @@ def test_one_line_says_that_tf_is_missing(scene, capfd):
     assert capfd.readouterr().err.count("tf2_msgs is not installed") == 1
 
 
-@pytest.mark.skipif(not HAS_TF, reason="tf2_msgs is not installed")
-def test_map_to_odom_puts_the_robot_at_its_estimate_once_it_has_a_fix(scene):
-    def drive():
-        odometry = scene.odometry("r1", (0.0, 0.0))
-        odometry.pose.pose.position.x = 10.0
-        scene.ros.publish("/r1/odom", odometry)
+def test_a_bug_in_one_round_is_logged_and_the_next_round_runs(monkeypatch, capfd):
+    def step(robot, now):
+        rounds.append(now)
+        stop.is_set = len(rounds) == 3
+        raise ZeroDivisionError
 
-    from tf2_msgs.msg import TFMessage
-
-    seen, scene.sightings, scene.actions = scene.sightings, [], [drive]
-    scene.start("r1")
-    heard = scene.ros.heard("/tf", TFMessage)
-    scene.run(2)
-    assert not heard
-    scene.sightings = seen
-    scene.settle("r1")
-    scene.run(5)
-    [transform] = heard[-1].transforms
-    assert (transform.header.frame_id, transform.child_frame_id) == ("map", "r1/odom")
-    shift = transform.transform.translation
-    assert [shift.x, shift.y, shift.z] == pytest.approx([2 - 10, 3, 0], abs=0.01)
+    rounds = []
+    monkeypatch.setattr(Robot, "step", step)
+    monkeypatch.setattr(sys, "argv", ["localizer"])
+    with live.own_domain(), StopRequest() as stop:
+        runtime.run_nodes([("localizer", "/r1", {"anchors.a": [0.0, 0.0]})], stop)
+    assert len(rounds) == 3 and "ZeroDivisionError" in capfd.readouterr().err

@@ -67,6 +67,7 @@ def test_each_setting_is_described_with_its_range_over_the_services(ros, fleet_f
 @pytest.mark.parametrize("kind", ["localizer", "monitor"])
 def test_a_params_file_alone_serves_with_whole_numbers_and_empty_lists(node_from, kind):
     given = "rate_hz: 10, bearing_sigma_deg: 2, followers: [], observing_anchors: [a]"
+    given += ", initial_position: [0, 0, 0]"
     mounts = "mounts: {r1/camera: {xyz: [0, 0, 1], rpy_deg: []}}, moving_anchors: {b: /gps/pose}"
     with node_from(f"{ANCHORS}, {given}, {mounts}", kind=kind) as node:
         fleet = node.fleet
@@ -110,6 +111,15 @@ def test_parameters_override_the_fleet_file(node_from, fleet_file):
 )
 def test_a_bad_parameter_says_what_to_type(node_from, given, advice):
     with pytest.raises(InputError, match=advice), node_from(f"{ANCHORS}, {given}"):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [(("-r", "__ns:=r1"), "-r __ns:=/r1"), (("--params-file", "missing.yaml"), "the file's path")],
+)
+def test_bad_ros_arguments_say_what_to_type(node_from, flags, advice):
+    with pytest.raises(InputError, match=advice), node_from(ANCHORS, *flags):
         pass
 
 

@@ -21,6 +21,8 @@ from bearing_localization.io.fleet_file import load_fleet
 
 Table = TypeVar("Table")
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+# Under `/**`, these reach the other nodes too.
+_OF_LOCALIZERS = {"publish_tf", "initial_position"}
 
 
 class Parameters:
@@ -99,14 +101,14 @@ class Parameters:
         fleet = self._with_equipment(fleet)
         sigma, settings = self._given.get("bearing_sigma_deg"), fleet.settings
         follows = settings.bearing_max_error_deg == default_max_error(settings.bearing_sigma_deg)
-        if type(sigma) in (int, float) and sigma >= 0 and follows:
+        if isinstance(sigma, int | float) and sigma >= 0 and follows:
             settings = replace(settings, bearing_max_error_deg=default_max_error(sigma))
         return fleet.with_settings(**asdict(self.table(settings)))
 
     def problems(self, arguments: list[str]) -> dict[str, str]:
         """What was given but has no effect. Call it after all parameters are declared."""
         problems = {}
-        for name in self._given:
+        for name in sorted(self._given.keys() - _OF_LOCALIZERS):
             close = difflib.get_close_matches(name, self._declared, n=1)
             fix = f"did you mean {close[0]}?" if close else "remove it"
             problems[f"unknown_parameter {name}"] = f"parameter {name} is unknown: {fix}"

@@ -28,10 +28,18 @@ except ImportError:
 
 _NODES = {"localizer": "Localizer", "monitor": "MonitorNode", "bearing_sensor": "BearingSensor"}
 _POLL_S = 0.1
+# By words in rcl's message; the first that fits counts.
+_FIXES = {
+    "same type": "give every number in a list a decimal point, as in [0.0, 2.5], and quote names",
+    "Error opening": "check the file's path",
+    "params file": "a params file starts with `/**:` and then `ros__parameters:`",
+    "remap rule": "write it like `-r __ns:=/r1` or `-r bearings:=/camera/bearings`",
+    "override rule": "write it like `-p rate_hz:=10`",
+}
 
 
 @contextmanager
-def ros_session(arguments: list[str] | None = None, plain: bool = False) -> Iterator[Executor]:
+def ros_session(arguments: list[str] | None = None, plain: bool = False) -> Iterator[Any]:
     """An executor, whose nodes are destroyed at the end. `arguments` default to the process's."""
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
@@ -77,8 +85,5 @@ def make_node(executable: str, namespace: str | None, parameters: dict[str, Any]
 
 def _explained(error: str) -> str:
     cause = " ".join(re.sub(r", at \S+:\d+", "", error).split())
-    if "same type" in cause:
-        fix = "give every number in a list a decimal point, as in [0.0, 2.5], and quote names"
-    else:
-        fix = "a params file starts with `/**:` and then `ros__parameters:`"
-    return f"ROS could not read its arguments ({cause}): {fix}"
+    fix = next((fix for sign, fix in _FIXES.items() if sign in cause), "check the ROS environment")
+    return f"ROS did not start ({cause}): {fix}"
