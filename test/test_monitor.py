@@ -78,3 +78,15 @@ def test_a_sensors_offset_is_allowed_for():
     report = monitor.review(1.0).report
     assert report.linear_positions["r"] == pytest.approx(PLACES["r"])
     assert any("approximate" in warning for warning in report.warnings)
+
+
+@pytest.mark.parametrize("skew", [5.0, -5.0])
+def test_a_robots_wrong_clock_is_reported_and_allowed_for(skew):
+    monitor = Monitor(small_fleet())
+    monitor.hear(50.0, "r", Estimate(50.0 + skew, "map", PLACES["r"], 0.01 * np.eye(2)))
+    for target in "ab":
+        direction = tuple(PLACES[target] - PLACES["r"])
+        monitor.sense(50.0, "r", Bearing(50.0 + skew, "map", target, direction))
+    review = monitor.review(50.0)
+    assert review.robots["r"].state == "localized"
+    assert f"r by {skew:+g} s" in review.problems["clock_offset"]

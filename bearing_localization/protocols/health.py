@@ -10,6 +10,7 @@ from bearing_localization.protocols.anchor import MovingAnchor
 from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour
+from bearing_localization.protocols.remote_clock import clock_problems
 
 SILENCE_S = 3.0
 
@@ -46,12 +47,7 @@ def assess(
     problems = context.faults.recent(now)
     if unheard:
         problems["silent_neighbour"] = "; ".join(_why_unheard(context, n) for n in unheard[:5])
-    if skewed := [neighbour for neighbour in in_touch if neighbour.clock_offset]:
-        lags = ", ".join(f"{n.name} by {-n.clock_offset:+.3g} s" for n in skewed[:5])
-        problems["clock_offset"] = (
-            f"stamps differ from this clock ({lags}), which is allowed for; "
-            "synchronize the clocks, or look for a slow link"
-        )
+    problems.update(clock_problems({neighbour.name: neighbour.clock for neighbour in in_touch}))
     if now - started_at > SILENCE_S:
         problems.update(_silent_sensors(context, estimator, now, is_seen=bool(in_touch)))
     return Health(

@@ -12,6 +12,7 @@ from bearing_localization.core.network import Network
 from bearing_localization.core.readings import Estimate
 from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.history import Odometer
+from bearing_localization.protocols.remote_clock import RemoteClock
 from bearing_localization.protocols.sensors import Ray
 
 
@@ -22,6 +23,7 @@ class Watched:
     rays: dict[str, Ray] = field(default_factory=dict)
     odometer: Odometer | None = None
     estimate: Estimate | None = None
+    clock: RemoteClock = field(default_factory=RemoteClock)
     heard_at: float = -math.inf
     unheard: frozenset[str] = frozenset()
     """The neighbours that it says it cannot hear."""

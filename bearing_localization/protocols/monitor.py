@@ -17,6 +17,7 @@ from bearing_localization.protocols.faults import Faults, Refusal, quoted
 from bearing_localization.protocols.health import SILENCE_S
 from bearing_localization.protocols.history import Odometer
 from bearing_localization.protocols.live_network import Watched, connected_to_anchors, live_network
+from bearing_localization.protocols.remote_clock import clock_problems
 from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
 from bearing_localization.protocols.validation import check_estimate
 
@@ -71,6 +72,8 @@ class Monitor:
         if name not in self._sensors:
             self._sensors[name] = Sensors(name, self.briefing, self.faults)
         sensors = self._sensors[name]
+        if (offset := self.robots[name].clock.offset) and reading.stamp:
+            reading = reading._replace(stamp=reading.stamp + offset)
         sensors.receive(now, reading)
         self.see(name, sensors.rays(now), sensors.odometer)
 
@@ -95,7 +98,10 @@ class Monitor:
         except Refusal as refusal:
             self.faults.refuse(now, f"/{name}/estimate", refusal)
             return
-        self.robots[name].estimate, self.robots[name].heard_at = estimate, now
+        robot = self.robots[name]
+        robot.estimate, robot.heard_at = estimate, now
+        if estimate.stamp:
+            robot.clock.convert(now, estimate.stamp)
 
     def hear_of_silence(self, name: str, unheard: Iterable[str]) -> None:
         """A sighting is of no use between two robots that cannot talk."""
@@ -127,7 +133,9 @@ class Monitor:
         sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
         self._find_shared_spots(now, sightings)
         report = replace(report, error_bounds=bounds, warnings=warnings)
-        return Review(now, report, reviews, sightings, self.faults.recent(now))
+        clocks = {name: r.clock for name, r in self.robots.items() if not self._is_silent(name)}
+        problems = {**self.faults.recent(now), **clock_problems(clocks)}
+        return Review(now, report, reviews, sightings, problems)
 
     def _find_shared_spots(self, now: float, sightings: list[tuple[str, str]]) -> None:
         for pair in sightings:

@@ -9,11 +9,11 @@ import numpy as np
 
 from bearing_localization.core.readings import Estimate
 from bearing_localization.protocols.notes import MOST_RAYS, Note
-from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray
+from bearing_localization.protocols.remote_clock import RemoteClock
+from bearing_localization.protocols.sensors import Ray
 
 # An older stamp means "overtaken in transit" for this long, and after that "its clock went back".
 _REORDERING_S = 0.5
-_LAG_SAMPLES = 20
 _PAST_ESTIMATES = 64
 
 
@@ -31,11 +31,9 @@ class Neighbour:
         self.note: Note | None = None
         self.noted_at = -math.inf
         self.note_time = -math.inf
-        self.clock_offset = 0.0
-        """Our clock minus theirs, or zero while the two agree."""
+        self.clock = RemoteClock()
         self._unshared: deque[Ray] = deque(maxlen=MOST_RAYS)
         self._estimate_stamp = -math.inf
-        self._lags: deque[float] = deque(maxlen=_LAG_SAMPLES)
         self._shared_stamps: deque[float] = deque(maxlen=4 * MOST_RAYS)
 
     def see(self, now: float, ray: Ray) -> None:
@@ -54,12 +52,12 @@ class Neighbour:
         if estimate.stamp < self._estimate_stamp and now - self.heard_at < _REORDERING_S:
             return
         self._estimate_stamp, self.heard_at = estimate.stamp, now
-        stamp = self._in_our_clock(now, estimate.stamp)
+        stamp = self.clock.convert(now, estimate.stamp)
         self.estimates.append(Estimate(stamp, *estimate[1:]))
 
     def read(self, now: float, note: Note) -> list[Ray]:
         """Keep the note, and return those of its sightings that are new, from our end."""
-        stamp = self._in_our_clock(now, note.stamp)
+        stamp = self.clock.convert(now, note.stamp)
         if (
             self.note is None
             or note.stamp >= self.note.stamp
@@ -86,13 +84,3 @@ class Neighbour:
     def estimate_before(self, time: float) -> Estimate:
         """Made before `time` if possible, and so untouched by a sighting made then."""
         return next((e for e in reversed(self.estimates) if e.stamp < time), self.estimates[0])
-
-    def _in_our_clock(self, now: float, stamp: float) -> float:
-        # The quickest recent message shows how far the clocks are apart, give or take its transit.
-        lag = now - stamp
-        if self._lags and abs(lag - self._lags[-1]) > 10 * _REORDERING_S:
-            self._lags.clear()
-        self._lags.append(lag)
-        least = min(self._lags)
-        self.clock_offset = least if abs(least) > CLOCK_TOLERANCE_S else 0.0
-        return stamp + self.clock_offset

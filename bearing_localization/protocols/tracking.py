@@ -81,13 +81,7 @@ class Tracking(Estimator):
         if not observations:
             return timeline.belief_at(now)
         misses = timeline.add(observations)
-        for observation, miss in misses:
-            if miss is not None:
-                self._doubt.record(now, observation.other, miss)
-            if miss:
-                detail = f"a ray to {observation.other} missed by {miss:.2g} m and was rejected"
-                self._context.faults.record(now, "rejected_sighting", detail)
-        self._doubt.review(now)
+        self._weigh(now, misses)
         belief = timeline.belief_at(now)
         fix = None
         if self._doubt.since is not None:
@@ -98,6 +92,20 @@ class Tracking(Estimator):
             if fix is not None and 4 * fix.covariance.trace() > belief.covariance[:d, :d].trace():
                 fix = None
         return belief if fix is None else self._adopt(now, fix)
+
+    def _weigh(self, now: float, misses: list[tuple[Observation, float | None]]) -> None:
+        faults = self._context.faults
+        for observation, miss in misses:
+            if miss is not None:
+                self._doubt.record(now, observation.other, miss)
+        self._doubt.review(now)
+        for observation, miss in misses:
+            if miss and observation.other in self._doubt.objectors:
+                detail = f"rays to {observation.other} miss by {miss:.2g} m, and are rejected"
+                faults.record(now, "rejected_sighting", f"{detail}; is it the wrong target?")
+            elif miss:
+                # The gate rejects one good sighting in a thousand, which is worth no warning.
+                faults.counts["rejected_sighting"] += 1
 
     def _rival(self, now: float, doubted_since: float) -> Fix | None:
         """A position that explains recent rays better than the filter does."""
