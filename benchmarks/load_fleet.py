@@ -126,6 +126,8 @@ def _stop_once(command, stem, number, moment):
     if psutil.Process().children():
         return "orphan", seconds
     if "Traceback" in child.err:
+        frames = [line.strip() for line in child.err.splitlines() if line.startswith("  File")]
+        print(*frames[:1], *frames[-1:], sep="\n")
         return "traceback", seconds
     # Before the handlers are set, the signal itself ends the process.
     return "clean" if child.process.returncode in (0, 130, -number) else "crash", seconds

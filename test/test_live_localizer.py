@@ -43,7 +43,7 @@ def test_a_fleet_converges_with_a_robot_that_is_only_seen(scene, protocol):
 
 def test_the_nodes_also_run_on_humbles_executor(plain_executor, scene):
     assert isinstance(scene.ros.executor, SingleThreadedExecutor)
-    scene.start()
+    scene.start(protocol="accelerated")
     scene.settle()
     scene.time -= 60
     scene.hear("r1 localizer", "the clock went back")
@@ -76,9 +76,11 @@ def test_a_camera_on_a_turning_body_uses_the_imu_and_its_mount(scene, protocol):
     scene.sightings, scene.actions = [], [sense]
     mounts = {"camera": {"xyz": [0.5, 0, 0], "rpy_deg": [0, 0, 90]}}
     scene.start("r1", "monitor", protocol=protocol, followers=["r1"], mounts=mounts)
-    scene.settle("r1")
+    estimates = scene.ros.estimates("r1")
     scene.ros.wait_for(lambda: scene.state("r1") == "localized")
-    assert scene.error("r1") < 0.02
+    scene.run(8)
+    for estimate in estimates[-60:]:
+        assert position_of(estimate) == pytest.approx(scene.places["r1"], abs=0.02)
 
 
 def test_a_sighting_in_an_unknown_frame_is_refused_by_name(scene):

@@ -7,7 +7,9 @@ import live
 import live_scene
 from builtin_interfaces.msg import Time
 from live_scene import ANCHORS, FOLLOWERS, START_S, TICK_S, each_protocol, seconds_of
+from rosgraph_msgs.msg import Clock
 
+from bearing_localization.ros.localizer import Localizer
 from bearing_localization.ros.outgoing import stamp_of
 
 ros, scene = live.ros, live_scene.scene
@@ -96,12 +98,18 @@ def test_sightings_without_a_stamp_count_from_their_arrival(scene, protocol):
 
 @each_protocol
 def test_a_neighbour_whose_clock_is_five_seconds_off_is_still_used(scene, protocol):
-    def publish():
-        pose = scene.pose(scene.places["r2"])
-        pose.header.stamp = stamp_of(round((scene.time + 5) * 1e9))
-        scene.ros.publish("/r2/estimate", pose)
+    def run_r2():
+        stamp = stamp_of(round((scene.time - 5) * 1e9))
+        scene.ros.publish("/r2/clock", Clock(clock=stamp))
+        for name in ("b", "c", "r1"):
+            scene.see("r2", name, scene.places[name] - scene.places["r2"], stamp=stamp)
 
-    scene.sightings, scene.actions = [("r1", "a"), ("r1", "r2")], [publish]
-    scene.start("r1", protocol=protocol)
+    scene.sightings, scene.actions = [("r1", "a")], [run_r2]
+    scene.start("r1", "monitor", protocol=protocol, followers=["r1", "r2"])
+    flags = ["-r", "/clock:=/r2/clock", "-p", "use_sim_time:=true", "-p", f"fleet:={scene.path}"]
+    scene.ros.executor.add_node(Localizer(namespace="/r2", cli_args=["--ros-args", *flags]))
     scene.settle("r1")
-    scene.hear("r1 localizer", "stamps differ from this clock (r2 by +")
+    scene.hear("r1 localizer", "stamps differ from this clock (r2 by -")
+    scene.hear("r2 localizer", "stamps differ from this clock (r1 by +")
+    scene.hear("localizability", "synchronize the clocks")
+    scene.ros.wait_for(lambda: scene.state("r1") == scene.state("r2") == "localized")
