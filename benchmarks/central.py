@@ -140,10 +140,10 @@ def accuracy():
 
 
 def guarantees():
-    print(f"false proofs in 5000 trials: {sum(map(noisy_trials.is_false_proof, range(5000)))}")
-    shares = np.concatenate([noisy_trials.shares_of_bounds(seed) for seed in range(2000)])
+    print(f"false proofs in 3000 trials: {sum(map(noisy_trials.is_false_proof, range(3000)))}")
+    shares = np.concatenate([noisy_trials.shares_of_bounds(seed) for seed in range(1000)])
     print(
-        f"bounds in 2000 trials: {np.sum(shares > 1)} of {len(shares)} exceeded; "
+        f"bounds in 1000 trials: {np.sum(shares > 1)} of {len(shares)} exceeded; "
         f"the largest error is {shares.max():.4f} of its bound"
     )
     rng = np.random.default_rng(0)

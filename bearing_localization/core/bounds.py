@@ -14,6 +14,7 @@ import numpy as np
 
 from bearing_localization.core.edges import EXACT, Edges, norms
 from bearing_localization.core.laplacian import Laplacian, diagonal_blocks
+from bearing_localization.core.linear_algebra import invert
 
 MOST_UNKNOWNS = 3000
 _BLOCKS_AT_ONCE = 20_000
@@ -44,7 +45,7 @@ def enclose(
     sine = math.sin(math.radians(error_deg))
 
     def minimize(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        inverse = np.linalg.inv(laplacian.dense(blocks))
+        inverse = invert(laplacian.dense(blocks))
         forces = np.einsum("kab,kb->ka", blocks, edges.offsets(guess))
         return guess - laplacian.scatter(inverse @ laplacian.gather(forces)), inverse
 

@@ -58,6 +58,18 @@ def factorize(matrix: Any, *, symmetric: bool = True) -> Any:
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
 
 
+def invert(matrix: np.ndarray) -> np.ndarray:
+    """Of a dense, positive definite matrix."""
+    if len(matrix) > DENSE_SOLVE:
+        from scipy.linalg import lapack
+
+        factor, failed = lapack.dpotrf(matrix)
+        if not failed:
+            upper = lapack.dpotri(factor, overwrite_c=True)[0]
+            return upper + np.triu(upper, 1).T
+    return np.linalg.inv(matrix)
+
+
 def is_positive_definite(matrix: Any) -> bool:
     """By the signs of the pivots of a symmetric elimination."""
     try:

@@ -12,6 +12,7 @@ from bearing_localization.core.edges import EXACT, Edges, norms
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import diagonal_blocks
+from bearing_localization.core.linear_algebra import invert
 from bearing_localization.core.network import Network
 from bearing_localization.core.outliers import find_outliers
 from bearing_localization.core.proof import Proof, anchor_spots, error_sine, prove
@@ -172,9 +173,9 @@ def _spreads(fit: Fit, method: str) -> np.ndarray:
     variances = np.maximum(lengths, 1e-5 * lengths.mean() or 1.0) ** 2 / edges.weights
     projections = edges.projections()
     if method == "linear":
-        inverse = np.linalg.inv(laplacian.dense(projections))
+        inverse = invert(laplacian.dense(projections))
         covariance = inverse @ (laplacian.sparse(projections * variances[:, None, None]) @ inverse)
     else:
-        covariance = np.linalg.inv(laplacian.dense(projections / variances[:, None, None]))
+        covariance = invert(laplacian.dense(projections / variances[:, None, None]))
     blocks = diagonal_blocks(covariance, edges.dimension)
     return (blocks + blocks.transpose(0, 2, 1)) / 2
