@@ -46,25 +46,25 @@ def run_command(command, network):
 
 
 def run_gtsam(network):
-    """Only its solve is timed. It takes the anchors as known offsets from the first."""
+    """Only its solve is timed. It finds a shape, which is then shifted and scaled to the anchors.
+
+    Given the anchors as known offsets instead, it is slower and can miss the optimum.
+    """
     import gtsam
 
-    anchors = network.anchor_positions
-    blurred = gtsam.noiseModel.Isotropic.Sigma(2, np.radians(network.bearing_sigma_deg))
-    sharp = gtsam.noiseModel.Isotropic.Sigma(3, 1e-3)
+    noise = gtsam.noiseModel.Isotropic.Sigma(2, np.radians(network.bearing_sigma_deg))
     bearings = [
-        gtsam.BinaryMeasurementUnit3(a, b, gtsam.Unit3(direction), blurred)
+        gtsam.BinaryMeasurementUnit3(a, b, gtsam.Unit3(direction), noise)
         for (a, b), direction in zip(network.sightings.tolist(), network.directions, strict=True)
     ]
-    offsets = [
-        gtsam.BinaryMeasurementPoint3(0, anchor, anchors[anchor] - anchors[0], sharp)
-        for anchor in range(1, len(anchors))
-    ]
     start, start_cpu = time.perf_counter(), time.process_time()
-    values = gtsam.TranslationRecovery().run(bearings, 0.0, offsets)
+    values = gtsam.TranslationRecovery().run(bearings, 1.0)
     costs = [time.perf_counter() - start, time.process_time() - start_cpu]
-    shift = anchors[0] - values.atPoint3(0)
-    return {name: values.atPoint3(k) + shift for k, name in enumerate(network.names)}, costs
+    shape = np.array([values.atPoint3(node) for node in range(len(network.names))])
+    shape -= shape[: network.anchor_count].mean(axis=0)
+    seen = shape[: network.anchor_count]
+    scale = np.sum(seen * network.anchor_positions) / np.sum(seen**2)
+    return dict(zip(network.names, network.origin + scale * shape, strict=True)), costs
 
 
 def speed():
