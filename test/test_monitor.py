@@ -30,7 +30,8 @@ def watch(monitor, now, sees, sigma=0.1, error=0.0, odometry=False, heard=("r", 
 @pytest.fixture
 def monitor():
     monitor = Monitor(small_fleet(bearing_max_error_deg=0.5))
-    assert watch(monitor, 1.0, ALL).sample().states == {"r": "localized", "friend": "localized"}
+    watch(monitor, 1.0, ALL)
+    assert monitor.sample(1.0).states == {"r": "localized", "friend": "localized"}
     return monitor
 
 
@@ -43,7 +44,7 @@ def test_the_bound_covers_the_published_estimate(monitor):
 def test_a_blind_robot_coasts_and_is_lost_in_time(monitor):
     coasting = watch(monitor, 5.0, {"r": ["a", "b"]}, odometry=True)
     assert coasting.report.unlocalizable == ["friend"]
-    assert coasting.sample().states == {"r": "localized", "friend": "coasting"}
+    assert monitor.sample(5.0).states == {"r": "localized", "friend": "coasting"}
     assert watch(monitor, 12.0, {"r": ["a", "b"]}, odometry=True).robots["friend"].state == "lost"
 
 
@@ -90,3 +91,17 @@ def test_a_robots_wrong_clock_is_reported_and_allowed_for(skew):
     review = monitor.review(50.0)
     assert review.robots["r"].state == "localized"
     assert f"r by {skew:+g} s" in review.problems["clock_offset"]
+
+
+def test_a_sighting_of_the_wrong_target_is_a_problem(monitor):
+    monitor.sense(2.0, "r", Bearing(2.0, "map", "c", (1.0, 3.0)))
+    assert "looks too small" in watch(monitor, 2.0, ALL).problems["analysis"]
+
+
+def test_a_large_fleet_gets_suggestions_every_so_often():
+    monitor = Monitor(small_fleet())
+    for number in range(40):
+        monitor.add_robot(f"extra{number}")
+    suggested = [monitor.review(1.0 + second).report.suggestions for second in range(12)]
+    assert suggested[0] is None
+    assert "extra0" in suggested[-1]["anchors"]

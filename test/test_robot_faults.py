@@ -274,6 +274,6 @@ def test_fuzzed_messages_neither_crash_nor_poison(robot, seed):
         assert (output.estimate.covariance.diagonal() > 0).all()
         if step % 20 == 0:
             robot.health(now)
-            monitor.review(now, suggest=True)
+            monitor.review(now)
     assert look(robot, HERE, "abc", rounds=400).position == pytest.approx(HERE, abs=1e-3)
     assert robot.briefing.has_fix(robot.estimate.covariance)

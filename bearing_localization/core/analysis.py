@@ -70,17 +70,45 @@ def check(network: Network, *, suggest: bool = True, progress: Progress | None =
     return _Analysis(network, progress).report(suggest)
 
 
-class _Analysis:
-    def __init__(self, network: Network, progress: Progress | None) -> None:
+class Judgement:
+    """The verdict alone, at a third of the cost of `check`."""
+
+    def __init__(self, network: Network) -> None:
         self.network = network
-        self.begin = progress or (lambda stage: None)
-        self.begin("proving")
-        sightings = Edges.of(len(network.names), *network.bearings())
-        self.edges = sightings.fused()
+        self.sightings = Edges.of(len(network.names), *network.bearings())
+        self.edges = self.sightings.fused()
         self.spots, self.sine = anchor_spots(network), error_sine(network)
         self.followers = self.spots < 0
-        self.proof = proof = prove(self.edges, self.spots, self.sine)
+        self.proof = prove(self.edges, self.spots, self.sine)
 
+        # What the protocol works with, and what it can deliver.
+        self.used, self.proven, self.unshared = self.edges, self.proof.proven, None
+        if not network.share_bearings:
+            self.used = self.sightings.fused(directed=True)
+            self.unshared = unshared.prove_unshared(self.used, ~self.followers, self.sine)
+            self.proven = self.unshared.proven & self.proof.braced
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.proven.all():
+            return "localizable"
+        is_singular = self.proof.singular or (self.unshared and self.unshared.singular)
+        return "not_localizable" if is_singular else "uncertain"
+
+    @property
+    def unlocalizable(self) -> list[str]:
+        return self.names(np.flatnonzero(~self.proven))
+
+    def names(self, nodes: Any) -> list[str]:
+        return [self.network.names[node] for node in nodes]
+
+
+class _Analysis(Judgement):
+    def __init__(self, network: Network, progress: Progress | None) -> None:
+        self.begin = progress or (lambda stage: None)
+        self.begin("proving")
+        super().__init__(network)
+        proof = self.proof
         braced = proof.braced
         start = local_positions(network)
         fit = Fit(self.edges.among(braced), braced & self.followers, start, progress)
@@ -89,23 +117,14 @@ class _Analysis:
         fit.refine()
         fit.converged &= solved
         self.refined = with_unbraced(self.edges, proof, fit.positions)
-        self.warnings = fit_warnings(network, sightings, proof, fit)
-
-        # What the protocol works with, and what it can deliver.
-        self.used, self.proven, self.unshared = self.edges, proof.proven, None
-        if not network.share_bearings:
-            self.used = sightings.fused(directed=True)
-            self.unshared = unshared.prove_unshared(self.used, ~self.followers, self.sine)
-            self.proven = self.unshared.proven & braced
+        self.warnings = fit_warnings(network, self.sightings, proof, fit)
+        if self.unshared:
             fit = Fit(self.used, self.unshared.proven & self.followers, self.linear, progress)
             fit.linear()
             self.linear = fit.positions
 
     def report(self, suggest: bool) -> Report:
-        network, outcome = self.network, self.unshared or self.proof
-        verdict: Verdict = "localizable"
-        if not self.proven.all():
-            verdict = "not_localizable" if outcome.singular or self.proof.singular else "uncertain"
+        network, verdict, outcome = self.network, self.verdict, self.unshared or self.proof
         error_bounds, joint_margin = self.error_bounds()
         margin = outcome.margin if self.unshared else max(outcome.margin, joint_margin)
         tolerated = 0.0 if verdict == "not_localizable" else math.degrees(math.asin(min(margin, 1)))
@@ -116,7 +135,7 @@ class _Analysis:
         nullity, rigid, augmented_rigid = self.rigidity()
         return Report(
             verdict=verdict,
-            unlocalizable=self.names(np.flatnonzero(~self.proven)),
+            unlocalizable=self.unlocalizable,
             lambda_min=lambda_min,
             nullity=nullity,
             rigid=rigid,
@@ -131,9 +150,6 @@ class _Analysis:
             warnings=self.warnings,
             linear_positions=named_positions(network, self.linear, self.proven),
         )
-
-    def names(self, nodes: Any) -> list[str]:
-        return [self.network.names[node] for node in nodes]
 
     def warn_of_limits(self, verdict: Verdict, tolerated: float) -> None:
         declared = self.network.bearing_max_error_deg

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,37 +50,37 @@ class Briefing:
     def is_anchor(self, name: str) -> bool:
         return name in self.fixed_anchors or name in self.moving_anchors
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return len(self.centre)
 
-    @property
+    @cached_property
     def bearing_sigma(self) -> float:
         """In radians, and never quite zero, so that covariances stay positive."""
         return max(math.radians(self.settings.bearing_sigma_deg), 1e-5)
 
-    @property
+    @cached_property
     def odom_sigma(self) -> float:
         return self.settings.odom_sigma_mps or 0.05 * min(1.0, self.span / _SMALL_FLEET_M)
 
-    @property
+    @cached_property
     def speed_sigma(self) -> float:
         return self.settings.speed_sigma_mps or min(1.0, self.span / _SMALL_FLEET_M)
 
-    @property
+    @cached_property
     def lost_sigma(self) -> float:
         return self.settings.lost_sigma_m or self.span / 4
 
-    @property
+    @cached_property
     def no_fix_sigma(self) -> float:
         """The standard deviation of a robot that knows nothing yet."""
         return 30.0 * max(self.span, self.lost_sigma, 1.0)
 
-    @property
+    @cached_property
     def least_variance(self) -> float:
         return (1e-5 * self.span) ** 2
 
-    @property
+    @cached_property
     def neighbour_timeout(self) -> float:
         return max(self.settings.neighbour_timeout_s, 10 / self.settings.rate_hz)
 

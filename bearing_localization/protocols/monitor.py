@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.analysis import Report, check
+from bearing_localization.core.analysis import Judgement, Report, check
 from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.network import Network
 from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry, VerdictSample
 from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.faults import Faults, Refusal, quoted
@@ -21,7 +22,8 @@ from bearing_localization.protocols.remote_clock import clock_problems
 from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
 from bearing_localization.protocols.validation import check_estimate
 
-PERIOD_S = 1.0
+_SMALL_FLEET = 30
+_REVIEWS_PER_SEARCH = 10
 _MOST_UNLISTED = 256
 
 
@@ -36,16 +38,11 @@ class RobotReview(NamedTuple):
 
 @dataclass(frozen=True)
 class Review:
-    time: float
     report: Report
     """Its error bounds are for the published estimates, where robots have published any."""
     robots: dict[str, RobotReview]
     sightings: list[tuple[str, str]]
     problems: dict[str, str]
-
-    def sample(self) -> VerdictSample:
-        states = {name: robot.state for name, robot in self.robots.items()}
-        return VerdictSample(self.time, self.report.verdict, states)
 
 
 class Monitor:
@@ -59,6 +56,8 @@ class Monitor:
         """Targets that the fleet does not list, seen since the last review."""
         self._sensors: dict[str, Sensors] = {}
         self._time = -math.inf
+        self._reviews = 0
+        self._searched: Report | None = None
 
     def add_robot(self, name: str) -> bool:
         """Watch a robot that the fleet does not list, if there is room."""
@@ -108,7 +107,34 @@ class Monitor:
         if name in self.robots:
             self.robots[name].unheard = frozenset(unheard).intersection(self.robots)
 
-    def review(self, now: float, suggest: bool = False) -> Review:
+    def sample(self, now: float) -> VerdictSample:
+        """The verdict and the states alone, which cost far less than a review."""
+        network, _ = self._network(now)
+        judgement = Judgement(network)
+        states = self._states(network, set(judgement.unlocalizable))
+        return VerdictSample(now, judgement.verdict, {name: states[name][0] for name in states})
+
+    def review(self, now: float) -> Review:
+        network, is_approximate = self._network(now)
+        report = self._check(network)
+        reviews = {
+            name: RobotReview(*judged, self.robots[name].estimate, self._bound(name, report))
+            for name, judged in self._states(network, set(report.unlocalizable)).items()
+        }
+        bounds = {name: reviews[name].error_bound for name in report.error_bounds}
+        warnings = list(report.warnings)
+        if is_approximate:
+            warnings.append("the bounds are approximate, as sensors are offset or the fleet moves")
+        sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
+        self._find_shared_spots(now, sightings)
+        clocks = {name: r.clock for name, r in self.robots.items() if not self._is_silent(name)}
+        problems = {**self.faults.recent(now), **clock_problems(clocks)}
+        if report.warnings:
+            problems["analysis"] = report.warnings[0]
+        report = replace(report, error_bounds=bounds, warnings=warnings)
+        return Review(report, reviews, sightings, problems)
+
+    def _network(self, now: float) -> tuple[Network, bool]:
         self._set_time(now)
         self.unlisted.clear()
         oldest = now - self.briefing.settings.sighting_timeout_s
@@ -116,26 +142,30 @@ class Monitor:
             if name in self._sensors:
                 self.see(name, self._sensors[name].rays(now), self._sensors[name].odometer)
             robot.rays = {target: ray for target, ray in robot.rays.items() if ray.stamp >= oldest}
-        network, is_approximate = live_network(self.briefing, self.robots, self._is_silent, now)
-        report = check(network, suggest=suggest)
-        connected, free = connected_to_anchors(network), set(report.unlocalizable)
-        reviews = {}
+        return live_network(self.briefing, self.robots, self._is_silent, now)
+
+    def _check(self, network: Network) -> Report:
+        """The search for repairs can take a second in a large fleet, so there it is seldom run."""
+        self._reviews += 1
+        if len(self.robots) <= _SMALL_FLEET or self._reviews % _REVIEWS_PER_SEARCH == 0:
+            self._searched = check(network)
+            return self._searched
+        report = check(network, suggest=False)
+        if not report.unlocalizable:
+            return replace(report, suggestions={"edges": [], "anchors": []})
+        if self._searched and self._searched.unlocalizable == report.unlocalizable:
+            return replace(report, suggestions=self._searched.suggestions)
+        return report
+
+    def _states(self, network: Network, free: set[str]) -> dict[str, tuple[str, str]]:
+        """Each robot's state, and the reason for it."""
+        connected, states = connected_to_anchors(network), {}
         for name, robot in self.robots.items():
-            has_odometry = robot.odometer is not None and robot.odometer.is_running(now)
+            has_odometry = robot.odometer is not None and robot.odometer.is_running(self._time)
             if name not in free or (has_odometry and name in connected):
-                robot.supported_at = now
-            state, reason = self._judge(name, name in free, has_odometry)
-            reviews[name] = RobotReview(state, reason, robot.estimate, self._bound(name, report))
-        bounds = {name: reviews[name].error_bound for name in report.error_bounds}
-        warnings = list(report.warnings)
-        if is_approximate:
-            warnings.append("the bounds are approximate, as sensors are offset or the fleet moves")
-        sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
-        self._find_shared_spots(now, sightings)
-        report = replace(report, error_bounds=bounds, warnings=warnings)
-        clocks = {name: r.clock for name, r in self.robots.items() if not self._is_silent(name)}
-        problems = {**self.faults.recent(now), **clock_problems(clocks)}
-        return Review(now, report, reviews, sightings, problems)
+                robot.supported_at = self._time
+            states[name] = self._judge(name, name in free, has_odometry)
+        return states
 
     def _find_shared_spots(self, now: float, sightings: list[tuple[str, str]]) -> None:
         for pair in sightings:

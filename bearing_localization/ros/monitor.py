@@ -45,7 +45,7 @@ class MonitorNode(FleetNode):
     def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:
         self._find_unlisted_robots()
         problems.update(self._mute_anchors())
-        review = self._monitor.review(now, suggest=True)
+        review = self._monitor.review(now)
         problems.update(review.problems)
         if self._markers.get_subscription_count():
             stamp = self.get_clock().now().to_msg()

@@ -7,23 +7,24 @@ from collections.abc import Iterable, Iterator
 
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Estimate, TruePosition, VerdictSample
-from bearing_localization.protocols.monitor import PERIOD_S, Monitor
+from bearing_localization.protocols.monitor import Monitor
 from bearing_localization.sim.links import LinkedFleet
 
 logger = logging.getLogger(__name__)
 
 # Across a longer hole in the recording, time jumps instead of ticking.
 _LONGEST_GAP_S = 600.0
+_VERDICT_PERIOD_S = 1.0
 
 
 def replay(
-    fleet: Fleet, arrivals: Iterable[Arrival], loss: float = 0.0, delay: int = 0
+    fleet: Fleet, arrivals: Iterable[Arrival]
 ) -> Iterator[tuple[str, Estimate] | VerdictSample]:
     """Each estimate rests only on what had arrived by its stamp."""
-    linked = LinkedFleet(fleet, loss, delay)
+    linked = LinkedFleet(fleet)
     monitor = Monitor(fleet)
     period = 1 / fleet.settings.rate_hz
-    rounds_per_review = max(round(PERIOD_S / period), 1)
+    rounds_per_review = max(round(_VERDICT_PERIOD_S / period), 1)
     start, ticks = None, 0
     for time, name, content in arrivals:
         if start is None or time - (start + ticks * period) > _LONGEST_GAP_S:
@@ -34,7 +35,7 @@ def replay(
                 monitor.see(robot, output.rays, linked.robots[robot].sensors.odometer)
                 yield robot, output.estimate
             if ticks % rounds_per_review == 0:
-                yield monitor.review(now).sample()
+                yield monitor.sample(now)
             ticks += 1
         if name in linked.robots and not isinstance(content, TruePosition):
             linked.robots[name].sense(time, content)
