@@ -23,6 +23,8 @@ from bearing_localization.core.settings import PROTOCOLS
 from bearing_localization.io.installed import example_fleet
 from bearing_localization.sim.random_networks import random_network
 
+# Robots, anchors, and rounds in a second.
+FLEETS = ((20, 5, 20), (100, 25, 5))
 STARTS = 50
 LATEST_SIGNAL_S = 5.0
 HANG_S = 20.0
@@ -49,7 +51,7 @@ def fleets():
     print("robots  Hz  protocol     converged  worst error m  seconds  cores used")
     with TemporaryDirectory() as folder:
         path = Path(folder, "fleet.yaml")
-        for robots, anchors, rate_hz in ((20, 5, 20), (100, 25, 5)):
+        for robots, anchors, rate_hz in FLEETS:
             write_random_fleet(path, robots, anchors, rate_hz)
             for protocol in PROTOCOLS:
                 command = [

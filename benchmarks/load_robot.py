@@ -25,7 +25,7 @@ from bearing_localization.ros.runtime import ros_session
 
 _CONFIG = Path(__file__).resolve().parents[1] / "config"
 RATE_HZ = 20.0
-BACKGROUND_RATE_HZ = 1.0
+FAR_RATE_HZ = 1.0
 FLEET_SIZES = (10, 100)
 DDS_PROFILES = {
     "default": [],
@@ -186,29 +186,30 @@ def growth():
 
 
 def measure_in_fleet(size):
-    """Every robot is a process. Beyond the first and its neighbours, they run slowly."""
-    hosts = Hosts(["first", "rest"])
+    """Every robot is a process, and the first hears them all.
+
+    The others hear only those that they need, as a hundred times a hundred swamp two cores.
+    """
+    hosts = Hosts(["first", "near", "far"])
+    hosts.hear_only("near", "first", "near")
+    hosts.hear_only("far", "first")
     with rig(is_sealed=True) as ros:
-        ring = Ring(ros.folder, size, "projection")
-        quick = [ring.first, *ring.neighbours]
-        slow = [name for name in ring.names if name not in quick]
-        children = {}
-        for names, rate in ((quick, RATE_HZ), (slow, BACKGROUND_RATE_HZ)):
-            fleet = f"fleet:={ring.write(names)}"
-            flags = ("--ros-args", "-p", fleet, "-p", f"sighting_rate_hz:={rate}")
-            ros.start(*hosts.on("rest"), *live.executable("bearing_sensor"), *flags)
-            for name in names:
-                host = hosts.on("first" if name == ring.first else "rest")
-                children[name] = ros.start(*host, *live.localizer(name, fleet, f"rate_hz:={rate}"))
-                # A few at a time, as a hundred discoveries at once swamp two cores.
-                ros.wait_for(lambda: len(ros.statuses) > len(children) - 4)
-        ros.wait_until_connected(*ring.names)
-        ros.pause(15)
+        ring, children = Ring(ros.folder, size, "projection"), {}
+        fleet = f"fleet:={ring.write([ring.first, *ring.neighbours])}"
+        flags = ("--ros-args", "-p", fleet, "-p", f"sighting_rate_hz:={RATE_HZ}")
+        ros.start(*hosts.on("near"), *live.executable("bearing_sensor"), *flags)
+        for name in ring.names:
+            host = "first" if name == ring.first else "near" if name in ring.neighbours else "far"
+            rate = f"rate_hz:={FAR_RATE_HZ if host == 'far' else RATE_HZ}"
+            children[name] = ros.start(*hosts.on(host), *live.localizer(name, fleet, rate))
+            ros.wait_for(lambda: len(ros.statuses) > len(children) - 8)
+        ros.wait_for(lambda: len(ros.statuses) > size)
+        ros.wait_until_connected(ring.first)
+        ros.pause(10)
         print("ready", flush=True)
         ros.wait_for(lambda: select.select([sys.stdin], [], [], 0)[0], patience_s=math.inf)
         first = children[ring.first]
         share, received = ros.rates(cpu_percent(first), lambda: hosts.received_bytes("first"))
         print(f"{share:6.2f} {received / 1e3:14.1f} {megabytes(first):4.0f}", flush=True)
-        # All at once: each orderly exit would be announced to all the others.
         for child in children.values():
             child.process.kill()

@@ -15,6 +15,7 @@ from pathlib import Path
 # Debian keeps `ip` and `nft` off a user's PATH.
 _PATH = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
 _UNSHARE = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+_OWN_ADDRESS = "10.77.0.1"
 _FILTER = """
 table bridge faults {{}}
 delete table bridge faults
@@ -54,19 +55,19 @@ class Hosts:
     def __init__(self, names):
         if os.getpid() != 1 or "eth0" in dict(socket.if_nameindex()).values():
             raise RuntimeError("start this with `sealed`, or it would change the real network")
-        self._holders = {}
+        self._holders, self._addresses = {}, {}
         _run("ip link add bridge0 type bridge mcast_snooping 0")
-        _join((), "bridge0", 1)
+        _join((), "bridge0", _OWN_ADDRESS)
         for number, name in enumerate(names, start=2):
             holder = subprocess.Popen(["unshare", "--net", "sleep", "infinity"])
             while os.readlink(f"/proc/{holder.pid}/ns/net") == os.readlink("/proc/self/ns/net"):
                 if holder.poll() is not None:
                     raise RuntimeError("unshare failed")
                 time.sleep(0.01)
-            self._holders[name] = holder
+            self._holders[name], self._addresses[name] = holder, f"10.77.0.{number}"
             _run(f"ip link add name to_{name} type veth peer name eth0 netns {holder.pid}")
             _run(f"ip link set dev to_{name} master bridge0 up")
-            _join(self.on(name), "eth0", number)
+            _join(self.on(name), "eth0", self._addresses[name])
 
     def on(self, name):
         """What to put before a command to run it on that host."""
@@ -84,6 +85,13 @@ class Hosts:
     def heal(self):
         self._filter()
 
+    def hear_only(self, name, *senders):
+        """Beside this process. Unless the host is among them, it does not even hear itself."""
+        heard = ", ".join([_OWN_ADDRESS, *(self._addresses[sender] for sender in senders)])
+        heard += ", 127.0.0.1" if name in senders else ""
+        chain = f"type filter hook input priority 0; ip saddr != {{ {heard} }} drop;"
+        _run("nft -f -", self.on(name), f"table ip deaf {{ chain input {{ {chain} }}; }}")
+
     def lost_packets(self):
         return int(_run("nft list table bridge faults").partition("packets")[2].split()[0])
 
@@ -95,8 +103,8 @@ class Hosts:
         _run("nft -f -", stdin=_FILTER.format(rules="\n".join(rules)))
 
 
-def _join(prefix, interface, number):
-    _run(f"ip address add 10.77.0.{number}/24 dev {interface}", prefix)
+def _join(prefix, interface, address):
+    _run(f"ip address add {address}/24 dev {interface}", prefix)
     for link in ("lo", interface):
         _run(f"ip link set dev {link} up", prefix)
     _run(f"ip route add 224.0.0.0/4 dev {interface}", prefix)

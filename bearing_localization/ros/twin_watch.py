@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import deque
 from collections.abc import Callable
 
@@ -13,6 +14,8 @@ from bearing_localization.ros import topics
 from bearing_localization.ros.inbox import Inbox
 
 _ESTIMATES_KEPT = 400
+# Counting publishers walks through every topic of the fleet, so only one check in so many does.
+_CHECKS_FOR_EACH_COUNT = 4
 
 
 class TwinWatch:
@@ -21,6 +24,7 @@ class TwinWatch:
     def __init__(self, node: Node, inbox: Inbox, on_twin: Callable[[float], None]) -> None:
         self._node, self._inbox, self._on_twin = node, inbox, on_twin
         self._expected: deque[tuple[int, int, float]] = deque(maxlen=_ESTIMATES_KEPT)
+        self._checks = itertools.count()
         self._echoes: Subscription | None = None
 
     def expect(self, own: PoseWithCovarianceStamped) -> None:
@@ -28,6 +32,8 @@ class TwinWatch:
 
     def check(self, topic: str) -> None:
         """Listen to the robot's own topic for as long as it has another publisher."""
+        if next(self._checks) % _CHECKS_FOR_EACH_COUNT:
+            return
         is_shared = self._node.count_publishers(topic) > 1
         if is_shared and self._echoes is None:
             kind = PoseWithCovarianceStamped
