@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from bearing_localization.core.readings import Vector
 from bearing_localization.protocols.estimator import Context
 from bearing_localization.protocols.linear import Edges, LinearProtocol
 from bearing_localization.protocols.neighbour import Neighbour
@@ -49,10 +50,12 @@ class Accelerated(LinearProtocol):
         ):
             return ray
         share = -math.expm1(-max(ray.stamp - mean.stamp, 0.0) / _AVERAGING_S)
-        pairs = zip(mean.direction, ray.direction, strict=True)
-        direction = [old + share * (new - old) for old, new in pairs]
+        direction = _blend(mean.direction, ray.direction, share)
         length = math.hypot(*direction)
-        return ray._replace(direction=tuple([x / length for x in direction])) if length else ray
+        if not length:
+            return ray
+        direction = tuple([component / length for component in direction])
+        return Ray(ray.stamp, direction, _blend(mean.offset, ray.offset, share))
 
     def bundle_for(self, neighbour: str) -> np.ndarray | None:
         row = self._rows.get(neighbour)
@@ -89,3 +92,7 @@ class Accelerated(LinearProtocol):
         )
         self._rows = {name: row for row, name in enumerate(names)}
         self._used_notes = {name: self._used_notes.get(name) for name in names}
+
+
+def _blend(old: Vector, new: Vector, share: float) -> Vector:
+    return tuple([a + share * (b - a) for a, b in zip(old, new, strict=True)])
