@@ -7,10 +7,16 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 endif
 
-.PHONY: demo test lint check-installs check-humble $(INSTALLS)
+.PHONY: demo cube-plots test lint check-installs check-humble $(INSTALLS)
 
 demo: .venv/ready
 	$(BIN)/bearing-localization demo
+
+# The paper's two experiments: exact bearings, and lasting errors of about its size.
+cube-plots: .venv/ready
+	$(BIN)/bearing-localization simulate config/cube.yaml --random-start --out out/cube-exact
+	$(BIN)/bearing-localization simulate config/cube.yaml --random-start --out out/cube-noisy \
+		--noise-deg 3.5
 
 test: .venv/ready
 	$(BIN)/pytest

@@ -14,7 +14,7 @@ ROS_PACKAGES = [
     "std-msgs",
     "visualization-msgs",
 ]
-BAGS = ["rosbags>=0.11"]
+BAGS = ["rosbags>=0.11.9"]
 # `ros2 run` looks in lib/PACKAGE. colcon puts the executables there, but pip puts them in bin.
 SHIMS = [(f"lib/{PACKAGE}", glob("resource/shims/*"))] if "bdist_wheel" in sys.argv else []
 

@@ -96,6 +96,22 @@ def test_one_persistently_wrong_target_is_outvoted():
     assert robot.health(now).has_fix
 
 
+def test_a_lone_objector_widens_a_confirmed_fix_but_does_not_move_it():
+    robot, here = robot_among(protocol="tracking"), np.array([4.0, 3.0])
+    look(robot, here, "abc", rounds=20, odometry=True)
+    estimate = look(robot, np.array([7.0, 1.0]), "a", rounds=400, odometry=True)
+    assert estimate.position == pytest.approx(here, abs=1e-3)
+    assert estimate.covariance.trace() > 4
+
+
+def test_objections_add_up_where_targets_are_seen_one_at_a_time():
+    robot, there = robot_among(protocol="tracking", odom_sigma_mps=0.01), np.array([7.0, 1.0])
+    look(robot, np.array([4.0, 3.0]), "abc", rounds=20, odometry=True)
+    for targets in ("", "a", "", "b"):
+        estimate = look(robot, there, targets, rounds=100, odometry=True)
+    assert estimate.position == pytest.approx(there, abs=1e-3)
+
+
 def test_late_and_shuffled_sightings_give_the_answer_of_punctual_ones():
     fleet, rng = flying_fleet(1), np.random.default_rng(0)
     punctual = list(flight_of(fleet).arrivals(20))

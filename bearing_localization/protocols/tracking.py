@@ -19,9 +19,8 @@ from bearing_localization.protocols.triangulation import Fix, Triangulator
 from bearing_localization.protocols.validation import FARTHEST_M
 
 _SEARCH_PERIOD_S = 0.25
-# How long doubt lasts before a rival position wins with several objectors, or with just one,
-# and before the fix is given up with no rival.
-_QUICK_RECOVERY_S, _SLOW_RECOVERY_S, _GIVE_UP_S = 0.5, 4.0, 10.0
+# Once doubt has outlasted its patience by this much with no rival position, the fix is given up.
+_GIVE_UP_S = 10.0
 _MOST_WAITING = 500
 
 
@@ -62,8 +61,12 @@ class Tracking(Estimator):
         covariance = self._belief.covariance[:d, :d] + margin * self._identity
         if not math.hypot(*position.tolist()) + math.sqrt(abs(covariance.trace())) < FARTHEST_M:
             raise FloatingPointError("the estimate ran away")
-        if self._doubt.since is not None and self._doubt.lasted > _GIVE_UP_S:
-            self._trusted_since = self._doubt.since
+        doubt = self._doubt
+        if (
+            doubt.since is not None
+            and doubt.lasted > doubt.patience(len(doubt.objectors)) + _GIVE_UP_S
+        ):
+            self._trusted_since = doubt.since
             self._search_again(position, briefing.no_fix_sigma**2 * self._identity)
         elif observations and not briefing.has_fix(self._belief.covariance[:d, :d]):
             self._search_again(position, covariance)
@@ -109,12 +112,11 @@ class Tracking(Estimator):
 
     def _rival(self, now: float, doubted_since: float) -> Fix | None:
         """A position that explains recent rays better than the filter does."""
-        doubt, lasted = self._doubt, self._doubt.lasted
-        fix = self._triangulate(now, doubted_since) if lasted >= _QUICK_RECOVERY_S else None
+        doubt, fix = self._doubt, self._triangulate(now, doubted_since)
         if fix is None or len(fix.supporters) <= len(doubt.supporters):
             return None
         won_over = len(fix.supporters & doubt.objectors)
-        if won_over < (1 if lasted >= _SLOW_RECOVERY_S else 2):
+        if not won_over or doubt.lasted < doubt.patience(won_over):
             return None
         detail = "the sightings contradicted the position, so it was found anew"
         self._context.faults.record(now, "relocated", detail)
