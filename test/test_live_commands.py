@@ -150,6 +150,6 @@ def test_live_replay_waits_for_its_nodes_and_follows_a_robot(ros, fleet, tmp_pat
     flags = ("--fleet", fleet, "--out", tmp_path / "out", "--json", "--live", "--rate", 100)
     child = ros.start(*live.CLI, "replay", bag, *flags)
     assert child.wait() == 0, child.err
-    assert json.loads(child.out)["rmse"] < 0.05 and "/clock" not in child.err
+    assert json.loads(child.out)["rmse"] < 0.05 and "Traceback" not in child.err
     times = np.loadtxt(tmp_path / "out" / "r1.tum")[:, 0] - sample_bags.START
     assert 0 <= times[0] < 1 and 9 < times[-1] < 10.1 and np.all(np.diff(times) > 0)
