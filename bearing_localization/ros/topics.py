@@ -20,5 +20,4 @@ def reliable(depth: int) -> QoSProfile:
 
 # A camera reports all its targets at once, and every neighbour's note comes each round.
 BURSTS = lossy(100)
-STREAM = lossy(20)
 LATEST = lossy(2)
