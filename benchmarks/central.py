@@ -15,8 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from bearing_localization import check, load, solve
+from bearing_localization.core.fleet import Fleet
+from bearing_localization.core.readings import Bearing
 from bearing_localization.io.csv_network import write_network_csv
+from bearing_localization.protocols.monitor import Monitor
 from bearing_localization.sim.random_networks import random_network
+from bearing_localization.sim.standing import sightings_of
 
 # The reference calculations and the trials are those of the tests.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
@@ -82,24 +86,25 @@ def speed():
         if nodes <= 10_000:
             positions, costs = run_gtsam(network)
             show(f"{nodes} GTSAM", f"RMSE {reference.rmse(network, positions):.4f} m", costs)
-    for nodes, dimension, nearest in [
-        (20, 2, 6),
-        (100, 2, 6),
-        (100, 3, 8),
-        (100, 3, 3),
-        (100, 3, 99),
-    ]:
-        networks = [random_network(nodes, dimension, nearest, 4, 1.0, seed) for seed in range(11)]
-        for suggest in (False, True):
-            moments = [time.process_time()]
-            for network in networks:
-                check(network, suggest=suggest)
-                moments.append(time.process_time())
-            times = 1000 * np.diff(moments)[1:]
-            print(
-                f"check(suggest={suggest}), {nodes} nodes, {dimension}-D, k = {nearest}: "
-                f"median {np.median(times):.1f} ms CPU, most {times.max():.1f}"
-            )
+    for dimension, nearest in [(2, 6), (3, 8), (3, 3), (3, 99)]:
+        networks = (random_network(100, dimension, nearest, 4, 1.0, seed) for seed in range(5))
+        times = 1000 * np.concatenate([monitor_passes(network) for network in networks])
+        print(
+            f"monitor pass, 100 robots, {dimension}-D, k = {nearest}: "
+            f"median {np.median(times):.0f} ms, most {times.max():.0f} ms"
+        )
+
+
+def monitor_passes(network):
+    """Seconds for each of ten reviews in a row, after one that loads the libraries."""
+    monitor, times = Monitor(Fleet(network)), []
+    for now in range(1, 12):
+        for observer, target, direction in sightings_of(network):
+            monitor.sense(now, observer, Bearing(now, "map", target, direction))
+        start = time.perf_counter()
+        monitor.review(now)
+        times.append(time.perf_counter() - start)
+    return times[1:]
 
 
 def accuracy():

@@ -29,10 +29,13 @@ _ESTIMATE_BYTES, _NOTE_BYTES = 364, 44
 
 def localizable_networks(nodes: int, dimension: int, sigma_deg: float = 1.0) -> Iterator[Network]:
     """Seeds in order, less those whose true network is not localizable."""
+    anchors = max(4, nodes // 25)
     for seed in count():
-        if check(random_network(nodes, dimension, 6, 4, 0.0, seed), suggest=False).unlocalizable:
+        if check(
+            random_network(nodes, dimension, 6, anchors, 0.0, seed), suggest=False
+        ).unlocalizable:
             continue
-        yield random_network(nodes, dimension, 6, 4, sigma_deg, seed)
+        yield random_network(nodes, dimension, 6, anchors, sigma_deg, seed)
 
 
 def linear_solution(network: Network) -> np.ndarray:

@@ -148,3 +148,16 @@ def test_real_sightings_point_at_their_landmarks(cli, mrclam_directory, tmp_path
                 errors.append(abs(math.remainder(seen - math.atan2(y, x), math.tau)))
     assert len(errors) > 200
     assert math.degrees(np.median(errors)) < 1
+
+
+def test_real_robots_are_localized(cli, mrclam_directory, tmp_path):
+    cli("import", "mrclam", mrclam_directory, tmp_path)
+
+    def replay(protocol):
+        words = ["--fleet", tmp_path / "fleet.yaml", "--out", tmp_path / protocol, "--json"]
+        return cli("replay", tmp_path / "bag", *words, "--protocol", protocol).json
+
+    assert replay("projection")["rmse"] < 0.25
+    tracking = replay("tracking")
+    assert tracking["rmse"] < 0.11
+    assert 0.9 < tracking["inside_95"] < 0.99

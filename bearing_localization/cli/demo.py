@@ -14,7 +14,7 @@ from typing import Any
 
 from bearing_localization.cli.convergence import Goal
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
-from bearing_localization.cli.output import add_json_flag
+from bearing_localization.cli.output import NOT_LOCALIZABLE, add_json_flag
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate
 from bearing_localization.io.fleet_file import load_fleet
@@ -65,7 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     facts = {key: report[key] for key in ("verdict", "lambda_min")} | {"converged": converged}
     lambda_min = "unknown" if report["lambda_min"] is None else f"{report['lambda_min']:.3f}"
     summary = f"The monitor found λ_min = {lambda_min}. That took {time.monotonic() - began:.1f} s."
-    return goal.print_outcome(progress.estimates, facts, summary, arguments.json)
+    status = goal.print_outcome(progress.estimates, facts, summary, arguments.json)
+    return status if converged else NOT_LOCALIZABLE
 
 
 class _Progress:

@@ -46,6 +46,14 @@ class Fleet:
         active.update(network.followers, self.observing_anchors, self.moving_anchors)
         return tuple(name for name in network.names if name in active)
 
+    @property
+    def pose_topics(self) -> dict[str, str]:
+        """In full, by moving anchor. A relative name lies in the anchor's namespace."""
+        return {
+            name: topic if topic.startswith("/") else f"/{name}/{topic}"
+            for name, topic in self.moving_anchors.items()
+        }
+
     def with_settings(self, **changes: Any) -> Fleet:
         settings = replace(self.settings, **changes)
         network = replace(

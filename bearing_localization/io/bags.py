@@ -182,8 +182,7 @@ def _expected(fleet: Fleet) -> Iterator[_Use]:
         )
         yield _Use(robot, f"/{robot}/imu", {IMU: _Decoder(messages.imu_from, cdr.imu)})
         yield _Use(robot, f"/{robot}/ground_truth", truth, is_input=False)
-        if topic := fleet.moving_anchors.get(robot):
-            topic = topic if topic.startswith("/") else f"/{robot}/{topic}"
+        if topic := fleet.pose_topics.get(robot):
             yield _Use(robot, topic, {POSE_WITH_COVARIANCE: _Decoder(to_estimate)})
 
 

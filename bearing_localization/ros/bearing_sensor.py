@@ -18,7 +18,6 @@ from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.faults import Faults, Refusal
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import FleetNode
-from bearing_localization.ros.fleet_topics import pose_topics
 from bearing_localization.ros.outgoing import (
     EstimateWriter,
     bearing_message,
@@ -61,7 +60,7 @@ class BearingSensor(FleetNode):
         }
         self._anchor_poses = {
             name: self._publisher(PoseWithCovarianceStamped, topic)
-            for name, topic in pose_topics(fleet).items()
+            for name, topic in fleet.pose_topics.items()
         }
         self._pose_writer = EstimateWriter()
         self._faults, self._reports = Faults(), 0

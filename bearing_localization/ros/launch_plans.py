@@ -12,10 +12,9 @@ from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.installed import example_fleet
+from bearing_localization.io.params_file import mentions
 from bearing_localization.ros import topics
-from bearing_localization.ros.fleet_topics import input_topics, pose_topics
 from bearing_localization.ros.launch_arguments import Arguments
-from bearing_localization.ros.parameters import _mentions
 from bearing_localization.ros.plan import MONITOR, NodePlan, plan_demo, plan_nodes
 
 _NONE = "none"
@@ -76,7 +75,10 @@ def replay(given: Arguments) -> LaunchPlan:
     plan = _plan(given, path, use_sim_time=True)
     command = ["ros2", "bag", "play", str(bag), "--rate", str(rate), "--delay", str(_DISCOVERY_S)]
     command += ["--clock", str(_CLOCK_HZ * max(rate, 1)), "--disable-keyboard-controls"]
-    command += ["--topics", *input_topics(played)]
+    sensors = (
+        f"/{name}/{topic}" for name in played.robots for topic in ("bearings", "odom", "imu")
+    )
+    command += ["--topics", *sensors, *played.pose_topics.values()]
     plan.programs.append(Program("ros2bag", command, ends_launch=True))
     # Old sightings and a second /clock must not reach robots that are running.
     plan.on_this_host = True
@@ -130,7 +132,7 @@ def _params_files(path: Path, nodes: list[NodePlan]) -> dict[str, Path]:
     """A node that got a file with nothing for it would warn of that."""
     if not path.is_file():
         raise InputError(f"{path} is a folder: give a YAML file as params_file")
-    files = {node.name: path for node in nodes if _mentions(path, node.name)}
+    files = {node.name: path for node in nodes if mentions(path, node.name)}
     if not files:
         raise InputError(
             f"{path} has nothing for these nodes: put its parameters under `{nodes[0].name}:` or "
@@ -144,7 +146,7 @@ def _recorder(folder: Path, recorded: Fleet, use_sim_time: bool) -> Program:
         raise InputError(f"{folder} exists: give record a new folder")
     # Any namespace, as a fleet may have robots that its file does not list.
     names = ["/[^/]+/(bearings|odom|imu|estimate|ground_truth)", topics.DIAGNOSTICS]
-    names += pose_topics(recorded).values()
+    names += recorded.pose_topics.values()
     # Humble and later releases take a list of topics differently, but a pattern alike.
     command = ["ros2", "bag", "record", "--output", str(folder)]
     command += ["--regex", f"^({'|'.join(names)})$"]

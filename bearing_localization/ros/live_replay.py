@@ -18,7 +18,6 @@ from bearing_localization.core.readings import VerdictSample
 from bearing_localization.io.bags import Bag
 from bearing_localization.io.fleet_file import write_fleet
 from bearing_localization.ros import topics
-from bearing_localization.ros.fleet_topics import pose_topics
 from bearing_localization.ros.local_run import LocalRun, News, local_run
 from bearing_localization.ros.outgoing import stamp_of
 from bearing_localization.ros.plan import plan_nodes
@@ -54,7 +53,7 @@ class _Player:
         self._clock = run.node.create_publisher(Clock, "/clock", topics.reliable(10))
         inputs = {"bearings": TransformStamped, "odom": Odometry, "imu": Imu}
         types = {f"/{name}/{topic}": inputs[topic] for name in fleet.robots for topic in inputs}
-        types.update(dict.fromkeys(pose_topics(fleet).values(), PoseWithCovarianceStamped))
+        types.update(dict.fromkeys(fleet.pose_topics.values(), PoseWithCovarianceStamped))
         self._publishers = {
             topic: run.node.create_publisher(kind, topic, topics.reliable(100))
             for topic, kind in types.items()

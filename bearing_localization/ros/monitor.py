@@ -25,7 +25,7 @@ class MonitorNode(FleetNode):
             self._watch(name)
         self.inbox.open(DiagnosticArray, topics.DIAGNOSTICS, topics.BURSTS, self._on_diagnostics)
         self._markers = self.create_publisher(MarkerArray, MARKERS, topics.reliable(1))
-        self._verdict = ""
+        self._logged: tuple[str, bytes] | None = None
         self.repeat(READING_PERIOD_S, self.read_inbox)
         self.start_reporting()
 
@@ -51,8 +51,8 @@ class MonitorNode(FleetNode):
             stamp = self.get_clock().now().to_msg()
             self._markers.publish(markers_of(review, self._monitor.briefing, stamp))
         statuses = statuses_of(review, problems, self._monitor.faults.counts)
-        if review.report.verdict != self._verdict:
-            self._verdict = review.report.verdict
+        if (news := (review.report.verdict, statuses[0].level)) != self._logged:
+            self._logged = news
             self.get_logger().info(statuses[0].message)
         return statuses
 

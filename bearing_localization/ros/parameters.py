@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import difflib
-import re
 from dataclasses import asdict, fields, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
-import yaml
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
@@ -18,6 +16,7 @@ from bearing_localization.core.fleet import Fleet, Mount, is_ros_name
 from bearing_localization.core.network import Network
 from bearing_localization.core.settings import default_max_error
 from bearing_localization.io.fleet_file import load_fleet
+from bearing_localization.io.params_file import mentions
 
 Table = TypeVar("Table")
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -114,7 +113,7 @@ class Parameters:
             problems[f"unknown_parameter {name}"] = f"parameter {name} is unknown: {fix}"
         node = self._node.get_fully_qualified_name()
         for flag, path in pairwise(arguments):
-            if flag == "--params-file" and not _mentions(Path(path), node):
+            if flag == "--params-file" and not mentions(Path(path), node):
                 problems[f"unmatched_file {path}"] = (
                     f"{path} has nothing for this node: put its parameters under `{node}` or `/**`"
                 )
@@ -184,25 +183,3 @@ def _extended(fleet: Fleet | None, anchors: dict[str, list[float]], followers: l
     )
     observing = tuple(name for name in fleet.robots if name in old.anchors)
     return replace(fleet, network=network, observing_anchors=observing)
-
-
-def _mentions(path: Path, node: str) -> bool:
-    """Whether a params file has a section for the node, with ROS's `*` and `**` wildcards."""
-
-    def matches(section: Any, prefix: str) -> bool:
-        if not isinstance(section, dict):
-            return False
-        if "ros__parameters" in section:
-            wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
-            parts = (
-                wildcards.get(part, f"/{re.escape(part)}") for part in prefix.split("/") if part
-            )
-            if re.fullmatch("".join(parts), node):
-                return True
-        return any(matches(section[key], f"{prefix}/{key}") for key in section)
-
-    try:
-        documents = yaml.load_all(path.read_bytes(), Loader=yaml.BaseLoader)
-        return any(matches(document, "") for document in documents)
-    except (OSError, yaml.YAMLError):
-        return True  # ROS has read it, and has the last word.

@@ -25,11 +25,10 @@ def statuses_of(
         state: [name for name, robot in review.robots.items() if robot.state == state]
         for state in ("coasting", "lost")
     }
-    level = OK if report.verdict == "localizable" and not problems else WARN
+    is_well = report.verdict == "localizable" and not problems and not by_state["lost"]
+    level = OK if is_well else WARN
     if set(by_state["lost"]) & set(report.unlocalizable):
         level = ERROR
-    elif by_state["lost"]:
-        level = WARN
     parts = [report.verdict.replace("_", " ")]
     named = {"not pinned down": report.unlocalizable, **by_state}
     parts += [f"{label}: {_some(names)}" for label, names in named.items() if names]
