@@ -3,6 +3,8 @@
 Nodes, clock and sensors share one thread, so a busy machine slows them all alike.
 """
 
+import math
+
 import numpy as np
 import pytest
 import yaml
@@ -112,7 +114,7 @@ class Scene:
         estimates = self.ros.estimates(name)
         if not estimates or abs(seconds_of(estimates[-1]) - self.time) > 4 * TICK_S:
             return np.inf
-        return np.linalg.norm(position_of(estimates[-1]) - self.places[name])
+        return math.dist(position_of(estimates[-1]), self.places[name])
 
     def settle(self, *names, within=0.01):
         self.ros.wait_for(lambda: max(map(self.error, names or FOLLOWERS)) < within)

@@ -50,7 +50,7 @@ def test_remap_duration_and_protocol(replay, tmp_path):
     "words, message",
     [
         (["--rate", "2"], "needs --live"),
-        (["--duration", "nan"], "above 0"),
+        (["--duration", "nan"], "not a number of at least"),
         (["--remap", "a=b"], ":="),
         ([], "does not exist"),
     ],

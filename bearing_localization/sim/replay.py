@@ -14,7 +14,8 @@ logger = logging.getLogger(__name__)
 
 # Across a longer hole in the recording, time jumps instead of ticking.
 _LONGEST_GAP_S = 600.0
-_VERDICT_PERIOD_S = 1.0
+# Enough for the report, where the verdict is a thin strip; each one costs 3 ms.
+_VERDICT_PERIOD_S = 2.0
 
 
 def replay(
