@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -36,7 +35,8 @@ def add_network_flags(parser: argparse.ArgumentParser) -> None:
 
 def read_network(arguments: argparse.Namespace) -> Network:
     """Also refuses a plot that cannot be made, before the work begins."""
-    network = load_fleet(arguments.file, arguments.anchors).network
+    fleet = load_fleet(arguments.file, arguments.anchors)
+    network = fleet.network
     if arguments.plot:
         # Importing matplotlib takes half a second.
         from bearing_localization.io.network_plot import refuse_unplottable
@@ -45,9 +45,7 @@ def read_network(arguments: argparse.Namespace) -> Network:
         refuse_overwrite(arguments.plot, arguments.force)
     sigma, worst = network.bearing_sigma_deg, network.bearing_max_error_deg
     if arguments.sigma_deg is not None:
-        if math.isclose(worst, 3 * sigma):  # The default, which follows the scatter.
-            worst = min(3 * arguments.sigma_deg, 90.0)
-        sigma = arguments.sigma_deg
+        sigma, worst = arguments.sigma_deg, fleet.settings.max_error_for(arguments.sigma_deg)
     if arguments.max_error_deg is not None:
         worst = arguments.max_error_deg
     return replace(network, bearing_sigma_deg=sigma, bearing_max_error_deg=worst)

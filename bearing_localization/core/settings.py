@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -99,6 +100,13 @@ class Settings:
     score_after_s: float = setting(
         0.0, "Seconds at the start of a replay that its score leaves out.", (0.0, 1e6)
     )
+
+    def max_error_for(self, sigma_deg: float) -> float:
+        """The worst error follows a new scatter, unless it was set apart from the old one."""
+        follows = math.isclose(
+            self.bearing_max_error_deg, default_max_error(self.bearing_sigma_deg)
+        )
+        return default_max_error(sigma_deg) if follows else self.bearing_max_error_deg
 
     def __post_init__(self) -> None:
         check_settings(self)

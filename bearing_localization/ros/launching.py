@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable
 
 from ament_index_python.packages import get_packages_with_prefixes
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -22,7 +23,6 @@ from bearing_localization.core.errors import InputError
 from bearing_localization.ros.isolation import local_environment
 from bearing_localization.ros.launch_arguments import DESCRIPTIONS, Arguments
 from bearing_localization.ros.launch_plans import LaunchPlan, Program
-from launch import Action, LaunchContext, LaunchDescription
 
 REQUIRED = None
 

@@ -14,7 +14,6 @@ from rclpy.node import Node
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet, Mount, is_ros_name
 from bearing_localization.core.network import Network
-from bearing_localization.core.settings import default_max_error
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.params_file import mentions
 
@@ -99,9 +98,8 @@ class Parameters:
             fleet = _extended(fleet, anchors, followers)
         fleet = self._with_equipment(fleet)
         sigma, settings = self._given.get("bearing_sigma_deg"), fleet.settings
-        follows = settings.bearing_max_error_deg == default_max_error(settings.bearing_sigma_deg)
-        if isinstance(sigma, int | float) and sigma >= 0 and follows:
-            settings = replace(settings, bearing_max_error_deg=default_max_error(sigma))
+        if isinstance(sigma, int | float) and sigma >= 0:
+            settings = replace(settings, bearing_max_error_deg=settings.max_error_for(sigma))
         return fleet.with_settings(**asdict(self.table(settings)))
 
     def problems(self, arguments: list[str]) -> dict[str, str]:
