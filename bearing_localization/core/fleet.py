@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bearing_localization.core.errors import InputError
 from bearing_localization.core.network import Network
 from bearing_localization.core.settings import Settings
 
@@ -16,6 +17,15 @@ _ROS_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,62}")
 def is_ros_name(name: str) -> bool:
     """Whether `/NAME` is a legal namespace that ROS tools do not hide."""
     return _ROS_NAME.fullmatch(name) is not None
+
+
+def is_ros_topic(topic: str) -> bool:
+    return all(map(is_ros_name, topic.removeprefix("/").split("/")))
+
+
+def require_ros_name(name: str) -> None:
+    if not is_ros_name(name):
+        raise InputError(f"{name!r} is no ROS name: use a letter, then letters, digits and _")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet, Mount, is_ros_name
+from bearing_localization.core.fleet import Fleet, Mount, is_ros_topic
 from bearing_localization.core.network import Network
 from bearing_localization.core.settings import Settings, default_max_error
 from bearing_localization.io.csv_network import read_network_csv
@@ -196,7 +196,7 @@ class _FleetReader:
 
     def _topic(self, node: Node) -> str:
         topic = node.value if isinstance(node.value, str) and node.value not in _NOTHING else ""
-        if not all(map(is_ros_name, topic.removeprefix("/").split("/"))):
+        if not is_ros_topic(topic):
             raise self._error(node, "this is not a topic: write it like `rtk_pose` or `/gps/pose`")
         return topic
 

@@ -182,7 +182,7 @@ class Filter:
 
     def _velocity_variance(self, has_odometry: bool) -> float:
         if has_odometry:
-            return max(self._briefing.odom_sigma**2, self._sensors.odometry_variance)
+            return self._sensors.odometry_variance
         return self._briefing.speed_sigma**2
 
     def _switch_source(self, belief: Belief, velocity: Vector | None) -> Belief:

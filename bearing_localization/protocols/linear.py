@@ -15,7 +15,7 @@ from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.neighbourhood import MOST_STRANGERS
 from bearing_localization.protocols.sensors import Ray
-from bearing_localization.protocols.validation import FARTHEST_M
+from bearing_localization.protocols.validation import check_not_diverged
 
 # A neighbour whose notes never come is taken at its published estimate, after this wait.
 _NOTE_WAIT_S = 1.0
@@ -76,8 +76,7 @@ class LinearProtocol(Estimator):
         if usable:
             self._correct(self._edges(now, usable))
         covariance = probes.covariance_of(self._bundle) + self._floor
-        if not math.hypot(*self._bundle[0].tolist()) + math.sqrt(covariance.trace()) < FARTHEST_M:
-            raise FloatingPointError("the estimate ran away")
+        check_not_diverged(self._bundle[0], covariance)
         return self._bundle[0], covariance
 
     def bundle_for(self, neighbour: str) -> np.ndarray | None:
@@ -97,7 +96,7 @@ class LinearProtocol(Estimator):
         travel = sensors.odometer.travel(now)
         if self._time is not None:
             if sensors.odometer.is_running(now) or not self._may_be_moving():
-                variance = max(briefing.odom_sigma**2, sensors.odometry_variance)
+                variance = sensors.odometry_variance
             else:
                 variance = briefing.speed_sigma**2
             sigma = math.sqrt(2 * VELOCITY_MEMORY_S * variance * max(now - self._time, 0.0))

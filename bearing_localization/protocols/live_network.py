@@ -47,12 +47,13 @@ def live_network(
     usable = set(briefing.fixed_anchors) | {
         name for name in robots if not is_silent(name) and (name in located or name not in anchors)
     }
+    landmark = Watched()
     bearings, is_approximate = [], bool(briefing.moving_anchors)
     for name, robot in robots.items():
         if is_silent(name) or name not in usable:
             continue
         for target, ray in robot.rays.items():
-            other = robots.get(target, Watched())
+            other = robots.get(target, landmark)
             if target not in usable or target in robot.unheard or name in other.unheard:
                 continue
             direction = np.array(ray.direction)

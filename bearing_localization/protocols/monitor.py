@@ -168,8 +168,9 @@ class Monitor:
         return states
 
     def _find_shared_spots(self, now: float, sightings: list[tuple[str, str]]) -> None:
+        estimates = {name: robot.estimate for name, robot in self.robots.items()}
         for pair in sightings:
-            one, other = (self.robots.get(name, Watched()).estimate for name in pair)
+            one, other = map(estimates.get, pair)
             if one and other and self.briefing.in_one_spot(one, other):
                 detail = f"{' and '.join(pair)} are in one spot; are they one robot with two names?"
                 self.faults.record(now, "same_spot", detail)

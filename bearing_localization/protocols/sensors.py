@@ -39,8 +39,8 @@ class Sensors:
         settings = briefing.settings
         keep_s = settings.max_delay_s + min(settings.sighting_timeout_s, 30.0) + 2.0
         self.odometer = Odometer(briefing.dimension, keep_s)
-        self.odometry_variance = 0.0
-        """The latest variance of the velocity, as odometry itself reports it."""
+        self.odometry_variance = briefing.odom_sigma**2
+        """Of the velocity: as declared, or as the latest message has it, if that is larger."""
         self.last_bearing_at: float | None = None
         self._name = name
         self._briefing = briefing
@@ -152,7 +152,8 @@ class Sensors:
             velocity = rotate(orientation, velocity)
         # Drivers mark "unknown" with a negative or a huge variance.
         known = 0 <= odometry.velocity_variance <= self._briefing.speed_sigma**2
-        self.odometry_variance = odometry.velocity_variance / self._dimension if known else 0.0
+        reported = odometry.velocity_variance / self._dimension if known else 0.0
+        self.odometry_variance = max(self._briefing.odom_sigma**2, reported)
         self.odometer.add(stamp, velocity[: self._dimension])
 
     def _take_imu(self, stamp: float, imu: Imu) -> None:

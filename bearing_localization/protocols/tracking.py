@@ -16,7 +16,7 @@ from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.sensors import Ray
 from bearing_localization.protocols.timeline import Timeline
 from bearing_localization.protocols.triangulation import Fix, Triangulator
-from bearing_localization.protocols.validation import FARTHEST_M
+from bearing_localization.protocols.validation import check_not_diverged
 
 _SEARCH_PERIOD_S = 0.25
 # Once doubt has outlasted its patience by this much with no rival position, the fix is given up.
@@ -59,8 +59,7 @@ class Tracking(Estimator):
         position = self._belief.mean[:d]
         margin = briefing.least_variance + self._doubt.miss**2
         covariance = self._belief.covariance[:d, :d] + margin * self._identity
-        if not math.hypot(*position.tolist()) + math.sqrt(abs(covariance.trace())) < FARTHEST_M:
-            raise FloatingPointError("the estimate ran away")
+        check_not_diverged(position, covariance)
         doubt = self._doubt
         if (
             doubt.since is not None

@@ -37,6 +37,12 @@ def check_estimate(estimate: Estimate, frame: str) -> None:
         )
 
 
+def check_not_diverged(position: np.ndarray, covariance: np.ndarray) -> None:
+    """For a robot's own estimate, which starts again if this raises."""
+    if not math.hypot(*position.tolist()) + math.sqrt(abs(covariance.trace())) < FARTHEST_M:
+        raise FloatingPointError("the estimate ran away")
+
+
 def _is_covariance(matrix: np.ndarray) -> bool:
     """Gaussian elimination on plain floats, which is far quicker than LAPACK at this size."""
     rows = matrix.tolist()

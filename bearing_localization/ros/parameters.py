@@ -12,7 +12,7 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
 from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet, Mount, is_ros_name
+from bearing_localization.core.fleet import Fleet, Mount, is_ros_topic, require_ros_name
 from bearing_localization.core.network import Network
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.io.params_file import mentions
@@ -133,7 +133,7 @@ class Parameters:
             if name not in fleet.network.anchors:
                 raise InputError(f"{name} is not an anchor: give its position as anchors.{name}")
         for topic in moving.values():
-            if not all(map(is_ros_name, topic.removeprefix("/").split("/"))):
+            if not is_ros_topic(topic):
                 raise InputError(f"{topic!r} is not a topic: write it like rtk_pose or /gps/pose")
         return replace(
             fleet,
@@ -170,8 +170,7 @@ class Parameters:
 def _extended(fleet: Fleet | None, anchors: dict[str, list[float]], followers: list[str]) -> Fleet:
     """The fleet with more, or moved, anchors and more followers."""
     for name in (*anchors, *followers):
-        if not is_ros_name(name):
-            raise InputError(f"{name!r} is no ROS name: use a letter, then letters, digits and _")
+        require_ros_name(name)
     if fleet is None:
         return Fleet(Network.build(anchors, followers=followers))
     old = fleet.network

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import is_ros_name
+from bearing_localization.core.fleet import require_ros_name
 from bearing_localization.io.fleet_file import load_fleet
 from bearing_localization.sim.standing import random_starts, sightings_of
 
@@ -58,8 +58,7 @@ def plan_nodes(
 
 def _check_robot(name: str, names: Sequence[str], followers: Sequence[str], path: Path) -> None:
     """A file that lists no followers leaves the names open."""
-    if not is_ros_name(name):
-        raise InputError(f"{name!r} is no ROS name: use a letter, then letters, digits and _")
+    require_ros_name(name)
     if followers and name not in names:
         raise InputError(f"{path} has no robot {name}: use one of {', '.join(followers[:10])}")
 

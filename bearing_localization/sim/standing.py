@@ -11,6 +11,7 @@ from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.network import Network
 from bearing_localization.core.readings import Bearing, Estimate
+from bearing_localization.core.settings import default_max_error
 from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.sim.links import LinkedFleet
 from bearing_localization.sim.random_networks import perturb
@@ -37,7 +38,7 @@ def with_bearing_errors(fleet: Fleet, sigma_deg: float, seed: int) -> Fleet:
     pairs, directions = fleet.network.bearings()
     noisy = perturb(directions, sigma_deg, np.random.default_rng(seed))
     sigma = max(sigma_deg, fleet.settings.bearing_sigma_deg)
-    worst = min(max(3 * sigma_deg, fleet.settings.bearing_max_error_deg), 90.0)
+    worst = max(default_max_error(sigma_deg), fleet.settings.bearing_max_error_deg)
     noisy_fleet = replace(fleet, network=replace(fleet.network, sightings=pairs, directions=noisy))
     return noisy_fleet.with_settings(bearing_sigma_deg=sigma, bearing_max_error_deg=worst)
 
