@@ -177,7 +177,13 @@ def own_domain():
         yield
 
 
+@contextmanager
+def probe(folder):
+    with own_domain(), ros_session([]) as executor, ExitStack() as cleanup:
+        yield Ros(executor, folder, cleanup)
+
+
 @pytest.fixture
 def ros(tmp_path):
-    with own_domain(), ros_session([]) as executor, ExitStack() as cleanup:
-        yield Ros(executor, tmp_path, cleanup)
+    with probe(tmp_path) as probing:
+        yield probing
