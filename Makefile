@@ -7,7 +7,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 endif
 
-.PHONY: demo cube-plots test lint check-installs check-humble $(INSTALLS)
+.PHONY: demo cube-plots test test-quick lint check-installs check-humble $(INSTALLS)
 
 demo: .venv/ready
 	$(BIN)/bearing-localization demo
@@ -20,6 +20,9 @@ cube-plots: .venv/ready
 
 test: .venv/ready
 	$(BIN)/pytest
+
+test-quick: .venv/ready
+	$(BIN)/pytest -m "not dds"
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -39,6 +39,6 @@ def __dir__() -> list[str]:
 
 def load(path: str | Path, anchors: str | Path | None = None) -> Network:
     """Read a fleet file, or a CSV file of bearings with its CSV file of `anchors`."""
-    from bearing_localization.io.fleet_file import load_fleet
+    from bearing_localization.io.files.fleet_file import load_fleet
 
     return load_fleet(path, anchors).network

@@ -17,13 +17,13 @@ import numpy as np
 from bearing_localization import check, load, solve
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Bearing
-from bearing_localization.io.csv_network import write_network_csv
-from bearing_localization.protocols.monitor import Monitor
+from bearing_localization.io.files.csv_network import write_network_csv
+from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.sim.random_networks import random_network
 from bearing_localization.sim.standing import sightings_of
 
 # The reference calculations and the trials are those of the tests.
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "helpers"))
 import noisy_trials
 import reference_maths as reference
 from paper_networks import path_of

@@ -13,10 +13,10 @@ import numpy as np
 
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Estimate
-from bearing_localization.protocols.briefing import VELOCITY_MEMORY_S, Briefing
-from bearing_localization.protocols.faults import Faults
-from bearing_localization.protocols.kalman import SCALE_SIGMA, gate
-from bearing_localization.protocols.sensors import Ray, Sensors
+from bearing_localization.protocols.tracking.kalman import SCALE_SIGMA, gate
+from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S, Briefing
+from bearing_localization.sensing.faults import Faults
+from bearing_localization.sensing.sensors import Ray, Sensors
 
 # For each robot: x, y, two velocity errors, odometry's scale error, and the heading's bias.
 _SIZE, _SCALE, _HEADING = 6, 4, 5

@@ -12,7 +12,7 @@ import numpy as np
 
 from bearing_localization.cli.output import print_table
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 from flights import anchors_seen_by, flight_of, fly, flying_fleet, without_odometry
 
 _SEEDS, _DURATION_S, _WARM_UP_S = 8, 60, 10

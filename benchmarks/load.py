@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 # Hosts, the probe and the network drill are those of the tests.
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "helpers"))
 from hosts import why_impossible
 from load_fleet import fleets, network, stops
 from load_robot import SEALED, cpu, growth, measure_in_fleet, memory

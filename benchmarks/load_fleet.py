@@ -20,7 +20,7 @@ import yaml
 from hosts import sealed
 
 from bearing_localization.core.settings import PROTOCOLS
-from bearing_localization.io.installed import example_fleet
+from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.sim.random_networks import random_network
 
 # Robots, anchors, and rounds in a second.

@@ -17,10 +17,10 @@ import yaml
 from hosts import Hosts, sealed
 from std_msgs.msg import Float64MultiArray
 
+from bearing_localization.bringup.plan import plan_nodes
+from bearing_localization.bringup.processes import NodeProcesses
 from bearing_localization.core.settings import PROTOCOLS
 from bearing_localization.ros.outgoing import bearing_message
-from bearing_localization.ros.plan import plan_nodes
-from bearing_localization.ros.processes import NodeProcesses
 from bearing_localization.ros.runtime import ros_session
 
 _CONFIG = Path(__file__).resolve().parents[1] / "config"

@@ -20,12 +20,12 @@ from bearing_localization.cli.output import print_table
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Bearing, Imu, Odometry, TruePosition
 from bearing_localization.core.settings import PROTOCOLS
-from bearing_localization.io.bags import Bag
-from bearing_localization.io.fleet_file import load_fleet
-from bearing_localization.io.mrclam import import_mrclam
-from bearing_localization.io.recording import Recording
-from bearing_localization.io.score import score
-from bearing_localization.protocols.rotations import compose, from_rpy
+from bearing_localization.io.bags.mrclam import import_mrclam
+from bearing_localization.io.bags.reader import Bag
+from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.results.recording import Recording
+from bearing_localization.io.results.score import score
+from bearing_localization.sensing.rotations import compose, from_rpy
 from bearing_localization.sim.replay import replay
 
 _WITH_LANDMARKS = ("robot1", "robot2")

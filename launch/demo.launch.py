@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from bearing_localization.ros import launch_plans
-from bearing_localization.ros.launching import describe
+from bearing_localization.bringup import launch_plans
+from bearing_localization.bringup.launching import describe
 
 
 def generate_launch_description() -> LaunchDescription:

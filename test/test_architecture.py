@@ -10,17 +10,24 @@ import pytest
 from bearing_localization.core.settings import Settings
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "bearing_localization"
 MAY_IMPORT = {
     "core": set(),
-    "protocols": {"core"},
-    "sim": {"core", "protocols"},
+    "sensing": {"core"},
+    "protocols": {"core", "sensing"},
+    "monitor": {"core", "sensing", "protocols"},
     "io": {"core"},
-    "ros": {"core", "protocols", "sim", "io"},
+    "sim": {"core", "sensing", "protocols", "monitor"},
+    "ros": {"core", "sensing", "protocols", "monitor", "io", "sim"},
+    "bringup": {"core", "io", "sim", "ros"},
+    "cli": {"core", "sensing", "io", "sim", "ros", "bringup"},
 }
+# Copies of the first release's launch files import these, which only pass names on.
+FORWARDERS = {PACKAGE / "ros" / "launch_plans.py", PACKAGE / "ros" / "launching.py"}
 
 
 def imports_of(folder):
-    for path in (ROOT / "bearing_localization" / folder).glob("*.py"):
+    for path in set((PACKAGE / folder).rglob("*.py")) - FORWARDERS:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 yield node.module
@@ -28,16 +35,22 @@ def imports_of(folder):
                 yield from (alias.name for alias in node.names)
 
 
+def test_every_folder_has_its_layer_and_its_tests():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == MAY_IMPORT.keys()
+    assert {path.parent.name for path in ROOT.glob("test/*/test_*.py")} == MAY_IMPORT.keys()
+
+
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_a_folder_imports_only_those_below_it(folder):
     parts = [module.split(".") for module in imports_of(folder)]
     used = {part[1] for part in parts if part[0] == "bearing_localization"}
     assert used - {folder} == MAY_IMPORT[folder]
-    assert any(part[0] == "rclpy" for part in parts) == (folder == "ros")
+    assert any(part[0] == "rclpy" for part in parts) == (folder in ("ros", "bringup"))
 
 
-def test_protocols_read_no_clock():
-    assert not {"time", "datetime", "os", "pathlib"} & set(imports_of("protocols"))
+@pytest.mark.parametrize("folder", ["sensing", "protocols", "monitor"])
+def test_what_a_robot_runs_reads_no_clock(folder):
+    assert not {"time", "datetime", "os", "pathlib"} & set(imports_of(folder))
 
 
 def test_the_reference_describes_every_setting():

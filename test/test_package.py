@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
-# The bag library and what it brings. Only io/ may import these, and no node reads a bag.
+# The bag library and what it brings. Only io/bags/ may import these, and no node reads a bag.
 FOR_BAGS = {"rosbags", "apsw", "backports", "compression", "lz4", "zstandard"}
 
 
@@ -27,7 +27,7 @@ def test_every_import_has_a_rosdep_key():
         (path.name, module)
         for path in [*ROOT.glob("bearing_localization/**/*.py"), *ROOT.glob("launch/*.py")]
         for module in imports_of(path)
-        if module not in known and not (module in FOR_BAGS and path.parent.name == "io")
+        if module not in known and not (module in FOR_BAGS and path.parent.name == "bags")
     }
     assert not unknown
 

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         _print_robots(report)
         _print_repairs(report)
     if arguments.plot:
-        from bearing_localization.io.network_plot import write_plot
+        from bearing_localization.io.results.network_plot import write_plot
 
         write_plot(arguments.plot, network, solve(network, covariances=True), report.free_motions)
     return FINE if report.verdict == "localizable" else NOT_LOCALIZABLE

@@ -12,16 +12,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bearing_localization.bringup.plan import plan_demo
 from bearing_localization.cli.convergence import Goal
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import NOT_LOCALIZABLE, add_json_flag
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate
-from bearing_localization.io.fleet_file import load_fleet
-from bearing_localization.io.installed import example_fleet
-from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.ros.executables import require_ros
-from bearing_localization.ros.plan import plan_demo
+from bearing_localization.sensing.briefing import Briefing
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     fleet = with_protocol(load_fleet(path, live=True), arguments)
     plans, goal = plan_demo(path, fleet.settings.protocol), Goal(fleet)
     require_ros()
-    from bearing_localization.ros.local_run import local_run
+    from bearing_localization.bringup.local_run import local_run
 
     _say(f"Starting {len(fleet.robots)} localizers, the monitor and simulated sensors")
     began, converged, progress = time.monotonic(), False, _Progress(fleet, goal)

@@ -8,8 +8,8 @@ from dataclasses import asdict, astuple, fields
 from pathlib import Path
 
 from bearing_localization.cli.output import FINE, add_json_flag, print_json, print_table
-from bearing_localization.io.bag_writer import STORAGES
-from bearing_localization.io.mrclam import ROBOTS, Tally, import_mrclam
+from bearing_localization.io.bags.mrclam import ROBOTS, Tally, import_mrclam
+from bearing_localization.io.bags.writer import STORAGES
 from bearing_localization.io.outputs import refuse_overwrite
 
 

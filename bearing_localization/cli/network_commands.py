@@ -12,7 +12,7 @@ from pathlib import Path
 from bearing_localization.cli.options import number
 from bearing_localization.cli.output import add_json_flag, print_table
 from bearing_localization.core.network import Network
-from bearing_localization.io.fleet_file import load_fleet
+from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.outputs import progress_bar, refuse_overwrite
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def read_network(arguments: argparse.Namespace) -> Network:
     network = fleet.network
     if arguments.plot:
         # Importing matplotlib takes half a second.
-        from bearing_localization.io.network_plot import refuse_unplottable
+        from bearing_localization.io.results.network_plot import refuse_unplottable
 
         refuse_unplottable(network, arguments.plot)
         refuse_overwrite(arguments.plot, arguments.force)

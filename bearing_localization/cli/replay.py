@@ -11,11 +11,11 @@ from bearing_localization.cli.options import add_protocol_flag, number, with_pro
 from bearing_localization.cli.output import FINE, add_json_flag, print_json, print_table
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet
-from bearing_localization.io.bags import Bag
-from bearing_localization.io.fleet_file import load_fleet
-from bearing_localization.io.recording import Recording
-from bearing_localization.io.results import REPORT_NAME, prepare_results, write_results
-from bearing_localization.io.score import Score
+from bearing_localization.io.bags.reader import Bag
+from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.results.folder import REPORT_NAME, prepare_results, write_results
+from bearing_localization.io.results.recording import Recording
+from bearing_localization.io.results.score import Score
 from bearing_localization.ros.executables import require_ros
 from bearing_localization.sim.replay import replay
 
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         prepare_results(fleet, out, arguments.force)
         arrivals = recording.watch(bag.arrivals())
         if arguments.live:
-            from bearing_localization.ros.live_replay import replay_live
+            from bearing_localization.bringup.live_replay import replay_live
 
             deque(arrivals, maxlen=0)  # Only the truth is wanted here; the nodes get raw messages.
             recording.add(replay_live(fleet, bag, arguments.rate or 1.0, bag.end - bag.start))

@@ -16,10 +16,10 @@ from bearing_localization.cli.options import add_protocol_flag, number, with_pro
 from bearing_localization.cli.output import add_json_flag
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate, TruePosition, VerdictSample
-from bearing_localization.io.fleet_file import load_fleet
-from bearing_localization.io.recording import Recording
-from bearing_localization.io.results import prepare_results, write_results
-from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.results.folder import prepare_results, write_results
+from bearing_localization.io.results.recording import Recording
+from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sim import standing
 
 logger = logging.getLogger(__name__)

@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         _print_tables(network, shown)
     if arguments.plot:
-        from bearing_localization.io.network_plot import write_plot
+        from bearing_localization.io.results.network_plot import write_plot
 
         write_plot(arguments.plot, network, solution, _free_motions(network, solution))
     return NOT_LOCALIZABLE if solution.unlocalizable else FINE

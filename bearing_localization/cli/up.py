@@ -7,12 +7,12 @@ import logging
 import time
 from pathlib import Path
 
+from bearing_localization.bringup.isolation import MOST_PROCESSES, is_local
+from bearing_localization.bringup.plan import plan_nodes
+from bearing_localization.bringup.processes import NodeProcesses
 from bearing_localization.cli.options import add_protocol_flag
 from bearing_localization.cli.output import FINE, add_json_flag, print_json
 from bearing_localization.ros.executables import require_ros
-from bearing_localization.ros.isolation import MOST_PROCESSES, is_local
-from bearing_localization.ros.plan import plan_nodes
-from bearing_localization.ros.processes import NodeProcesses
 from bearing_localization.ros.stopping import StopRequest
 
 logger = logging.getLogger(__name__)

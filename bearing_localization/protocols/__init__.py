@@ -1,1 +1,1 @@
-"""One robot's side of each protocol: plain objects with no ROS, no clock and no I/O."""
+"""A robot and its neighbours: one side of each protocol."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bearing_localization.core.readings import Vector
-from bearing_localization.protocols.briefing import Briefing
-from bearing_localization.protocols.faults import Faults
 from bearing_localization.protocols.neighbourhood import Neighbourhood
-from bearing_localization.protocols.sensors import Ray, Sensors
+from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.faults import Faults
+from bearing_localization.sensing.sensors import Ray, Sensors
 
 
 @dataclass(frozen=True)

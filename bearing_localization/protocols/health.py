@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from bearing_localization.core.readings import Estimate
 from bearing_localization.protocols.anchor import MovingAnchor
-from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour
-from bearing_localization.protocols.remote_clock import clock_problems
+from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.remote_clock import clock_problems
 
 SILENCE_S = 3.0
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from bearing_localization.core.readings import Estimate
 from bearing_localization.protocols.notes import MOST_RAYS, Note
-from bearing_localization.protocols.remote_clock import RemoteClock
-from bearing_localization.protocols.sensors import Ray
+from bearing_localization.sensing.remote_clock import RemoteClock
+from bearing_localization.sensing.sensors import Ray
 
 # An older stamp means "overtaken in transit" for this long, and after that "its clock went back".
 _REORDERING_S = 0.5

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 from bearing_localization.core.fleet import is_ros_name
 from bearing_localization.core.readings import Estimate
-from bearing_localization.protocols.briefing import Briefing
-from bearing_localization.protocols.faults import Refusal, quoted
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.notes import Note
-from bearing_localization.protocols.sensors import Ray
-from bearing_localization.protocols.validation import check_estimate
+from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.faults import Refusal, quoted
+from bearing_localization.sensing.sensors import Ray
+from bearing_localization.sensing.validation import check_estimate
 
 MOST_STRANGERS = 32
 _MOST_UNHEARD_STRANGERS = 8

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.core.readings import Vector
-from bearing_localization.protocols.faults import Refusal
-from bearing_localization.protocols.probes import PROBES
-from bearing_localization.protocols.sensors import Ray
-from bearing_localization.protocols.validation import FARTHEST_M, FASTEST_MPS, unit
+from bearing_localization.protocols.linear.probes import PROBES
+from bearing_localization.sensing.faults import Refusal
+from bearing_localization.sensing.sensors import Ray
+from bearing_localization.sensing.validation import FARTHEST_M, FASTEST_MPS, unit
 
 MOST_RAYS = 4
 _FORMAT = 1

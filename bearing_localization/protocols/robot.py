@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.core.readings import Estimate, Reading
-from bearing_localization.protocols.accelerated import Accelerated
 from bearing_localization.protocols.anchor import FixedAnchor, MovingAnchor
-from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.estimator import Context, Estimator
-from bearing_localization.protocols.faults import Faults, Refusal
 from bearing_localization.protocols.health import Health, assess
+from bearing_localization.protocols.linear.accelerated import Accelerated
+from bearing_localization.protocols.linear.projection import Projection
 from bearing_localization.protocols.neighbourhood import Neighbourhood
 from bearing_localization.protocols.notes import Note, unpack
-from bearing_localization.protocols.projection import Projection
-from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
-from bearing_localization.protocols.tracking import Tracking
-from bearing_localization.protocols.validation import check_estimate
+from bearing_localization.protocols.tracking.tracking import Tracking
+from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.faults import Faults, Refusal
+from bearing_localization.sensing.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
+from bearing_localization.sensing.validation import check_estimate
 
 _PROTOCOLS: dict[str, Callable[[Context, np.ndarray, np.ndarray], Estimator]] = {
     "projection": Projection,

@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes: convert a message, make one call, publish."""
+"""The nodes, which convert a message, make one call, and publish."""

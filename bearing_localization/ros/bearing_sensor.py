@@ -14,8 +14,6 @@ from rclpy.publisher import Publisher
 
 from bearing_localization.core.readings import Estimate, Vector
 from bearing_localization.io.messages import seconds, xyz, xyzw
-from bearing_localization.protocols.briefing import Briefing
-from bearing_localization.protocols.faults import Faults, Refusal
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import FleetNode
 from bearing_localization.ros.outgoing import (
@@ -25,6 +23,8 @@ from bearing_localization.ros.outgoing import (
     set_xyzw,
     stamp_of,
 )
+from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.faults import Faults, Refusal
 from bearing_localization.sim.camera import Camera
 from bearing_localization.sim.standing import sightings_of
 from bearing_localization.sim.true_poses import (

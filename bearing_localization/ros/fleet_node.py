@@ -15,12 +15,12 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu
 
 from bearing_localization.io.messages import bearing_from, estimate_from, imu_from, odometry_from
-from bearing_localization.protocols.sensors import CLOCK_TOLERANCE_S
 from bearing_localization.ros import topics
 from bearing_localization.ros.diagnostics import ProblemLog
 from bearing_localization.ros.inbox import Handler, Inbox
 from bearing_localization.ros.outgoing import stamp_of
 from bearing_localization.ros.parameters import Parameters
+from bearing_localization.sensing.sensors import CLOCK_TOLERANCE_S
 
 REPORT_PERIOD_S = 1.0
 READING_PERIOD_S = 0.1

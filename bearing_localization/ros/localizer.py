@@ -15,13 +15,13 @@ from std_msgs.msg import Float64MultiArray
 
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import is_ros_name
-from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import READING_PERIOD_S, FleetNode
 from bearing_localization.ros.map_to_odom import MapToOdom
 from bearing_localization.ros.outgoing import EstimateWriter, NoteWriter, sender_of, stamp_of
 from bearing_localization.ros.twin_watch import TwinWatch
+from bearing_localization.sensing.briefing import Briefing
 
 
 class Localizer(FleetNode):

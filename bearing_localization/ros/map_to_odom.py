@@ -10,10 +10,10 @@ from rclpy.publisher import Publisher
 
 from bearing_localization.core.readings import Estimate
 from bearing_localization.io.messages import odometry_from, xyz
-from bearing_localization.protocols.odom_frame import odom_frame_pose
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import topics
 from bearing_localization.ros.outgoing import set_xyz, set_xyzw
+from bearing_localization.sensing.odom_frame import odom_frame_pose
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -11,9 +11,9 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bearing_localization.core.readings import Estimate
-from bearing_localization.protocols.briefing import Briefing
-from bearing_localization.protocols.monitor import Review
+from bearing_localization.monitor.monitor import Review
 from bearing_localization.ros.outgoing import set_xyz, set_xyzw
+from bearing_localization.sensing.briefing import Briefing
 
 Colour = tuple[float, float, float]
 _ANCHOR, _SIGHTING, _LABEL = (0.2, 0.45, 1.0), (0.65, 0.65, 0.65), (1.0, 1.0, 1.0)

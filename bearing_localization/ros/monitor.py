@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from visualization_msgs.msg import MarkerArray
 
 from bearing_localization.core.fleet import is_ros_name
-from bearing_localization.protocols.monitor import Monitor
+from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import READING_PERIOD_S, FleetNode
 from bearing_localization.ros.markers import markers_of

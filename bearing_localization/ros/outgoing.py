@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from bearing_localization.core.readings import Estimate, Vector
 from bearing_localization.protocols.notes import Note, pack
-from bearing_localization.protocols.rotations import IDENTITY
+from bearing_localization.sensing.rotations import IDENTITY
 
 # Orientation is passed on, not estimated, so a filter that fuses it must give it no weight.
 _ORIENTATION_VARIANCE = 1e6

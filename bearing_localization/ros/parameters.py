@@ -14,8 +14,8 @@ from rclpy.node import Node
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet, Mount, is_ros_topic, require_ros_name
 from bearing_localization.core.network import Network
-from bearing_localization.io.fleet_file import load_fleet
-from bearing_localization.io.params_file import mentions
+from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.files.params_file import mentions
 
 Table = TypeVar("Table")
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")

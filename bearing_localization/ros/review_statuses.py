@@ -8,7 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from bearing_localization.protocols.monitor import Review, RobotReview
+from bearing_localization.monitor.monitor import Review, RobotReview
 from bearing_localization.ros.diagnostics import ERROR, OK, PREFIX, WARN, status
 
 _FLEET = "localizability"

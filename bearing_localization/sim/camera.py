@@ -10,7 +10,7 @@ import numpy as np
 
 from bearing_localization.core.readings import Vector
 from bearing_localization.core.settings import check_settings, setting
-from bearing_localization.protocols.rotations import invert, rotate
+from bearing_localization.sensing.rotations import invert, rotate
 from bearing_localization.sim.random_networks import perturb
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate
-from bearing_localization.protocols.briefing import Briefing
 from bearing_localization.protocols.notes import Note
 from bearing_localization.protocols.robot import Output, Robot
+from bearing_localization.sensing.briefing import Briefing
 
 
 class LinkedFleet:

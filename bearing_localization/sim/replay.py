@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Estimate, TruePosition, VerdictSample
-from bearing_localization.protocols.monitor import Monitor
+from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.sim.links import LinkedFleet
 
 logger = logging.getLogger(__name__)

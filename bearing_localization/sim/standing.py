@@ -12,7 +12,7 @@ from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.network import Network
 from bearing_localization.core.readings import Bearing, Estimate
 from bearing_localization.core.settings import default_max_error
-from bearing_localization.protocols.briefing import Briefing
+from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sim.links import LinkedFleet
 from bearing_localization.sim.random_networks import perturb
 

@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Vector
 from bearing_localization.core.settings import check_settings, setting
-from bearing_localization.protocols.briefing import VELOCITY_MEMORY_S
-from bearing_localization.protocols.faults import Refusal
-from bearing_localization.protocols.rotations import compose, invert, rotate
-from bearing_localization.protocols.validation import FARTHEST_M, unit
+from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
+from bearing_localization.sensing.faults import Refusal
+from bearing_localization.sensing.rotations import compose, invert, rotate
+from bearing_localization.sensing.validation import FARTHEST_M, unit
 from bearing_localization.sim.camera import Camera
 
 # Poses that are further apart than this say nothing of the motion between them.

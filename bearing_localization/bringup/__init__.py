@@ -1,0 +1,1 @@
+"""What starts nodes: launch files, `up`, `demo` and a live replay."""

@@ -1,0 +1,60 @@
+"""The launch files' arguments. They come as text, and are checked before anything starts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from bearing_localization.core.errors import InputError
+from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.io.files.text import to_number
+
+DESCRIPTIONS = {
+    "fleet": "The fleet file.",
+    "name": "The robot that runs here.",
+    "protocol": f"Overrides the fleet file: {', '.join(PROTOCOLS)}.",
+    "params_file": "A ROS params file, which overrides the fleet file.",
+    "use_sim_time": "Follow /clock.",
+    "record": "Record a bag into this new folder.",
+    "rviz": "Show the monitor's markers in RViz.",
+    "bag": "The bag to play.",
+    "rate": "How many times faster than real time the bag plays.",
+    "world": "The SDF world, or `none` if you start Gazebo yourself.",
+    "bridge": "A ros_gz_bridge config file, or `none` if you start the bridge yourself.",
+    "gui": "Open Gazebo's window.",
+}
+
+
+class Arguments:
+    """An argument that is empty, or that the launch file does not have, is not given."""
+
+    def __init__(self, texts: Mapping[str, str]) -> None:
+        self._texts = texts
+
+    def text(self, name: str) -> str:
+        return self._texts.get(name, "")
+
+    def flag(self, name: str) -> bool:
+        text = self.text(name).lower()
+        if text not in ("true", "1", "false", "0", ""):
+            raise InputError(f"{name} is {self.text(name)!r}: use true or false")
+        return text in ("true", "1")
+
+    def number(self, name: str, low: float, high: float) -> float:
+        if not low <= (number := to_number(self.text(name))) <= high:
+            raise InputError(f"{name} is {self.text(name)!r}: use a number from {low} to {high}")
+        return number
+
+    def path(self, name: str) -> Path:
+        """Absolute, so that no program takes it for an option. Shells leave `~` after `:=`."""
+        if not (text := self.text(name)):
+            raise InputError(f"{name} is empty: give a path, as in {name}:=PATH")
+        return Path(os.path.expanduser(text)).absolute()
+
+    def existing(self, name: str, default: Path | None = None) -> Path:
+        if default and not self.text(name):
+            return default
+        if not (path := self.path(name)).exists():
+            raise InputError(f"{path} does not exist: check the argument {name}")
+        return path

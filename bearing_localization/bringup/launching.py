@@ -1,0 +1,84 @@
+"""Turns a launch plan into the actions of `launch` and `launch_ros`."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Callable
+
+from ament_index_python.packages import get_packages_with_prefixes
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessExit
+from launch_ros.actions import Node
+
+from bearing_localization.bringup.isolation import local_environment
+from bearing_localization.bringup.launch_arguments import DESCRIPTIONS, Arguments
+from bearing_localization.bringup.launch_plans import LaunchPlan, Program
+from bearing_localization.core.errors import InputError
+
+REQUIRED = None
+
+
+def describe(plan: Callable[[Arguments], LaunchPlan], **defaults: str | None) -> LaunchDescription:
+    """`defaults` names the launch file's arguments."""
+
+    def start(context: LaunchContext) -> list[Action]:
+        texts = {name: context.launch_configurations[name] for name in defaults}
+        return _actions(plan(Arguments(texts)))
+
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=DESCRIPTIONS[name])
+        for name, default in defaults.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _actions(plan: LaunchPlan) -> list[Action]:
+    domain = os.environ.get("ROS_DOMAIN_ID") or 0
+    environment = local_environment(domain) if plan.on_this_host else None
+    actions: list[Action] = []
+    others = [node.name for node in plan.nodes if node.name not in plan.params_files]
+    if plan.params_files and others:
+        actions.append(LogInfo(msg=f"The params file has nothing for {', '.join(others)}"))
+    for node in plan.nodes:
+        files = [plan.params_files[node.name]] if node.name in plan.params_files else []
+        actions.append(
+            Node(
+                package="bearing_localization",
+                executable=node.executable,
+                name=node.executable,
+                namespace=node.namespace,
+                parameters=[*files, node.parameters],
+                env=environment,
+                output="screen",
+            )
+        )
+    for program in plan.programs:
+        actions.append(process := _process(program, environment))
+        if program.ends_launch:
+            actions.append(RegisterEventHandler(OnProcessExit(target_action=process, on_exit=_end)))
+    return actions
+
+
+def _process(program: Program, environment: dict[str, str] | None) -> Action:
+    package, (executable, *words) = program.package, program.command
+    if package not in get_packages_with_prefixes() or not (
+        program.is_node or shutil.which(executable)
+    ):
+        apt_name = f"ros-{os.environ.get('ROS_DISTRO', 'DISTRO')}-{package.replace('_', '-')}"
+        raise InputError(f"this launch needs {package}: install {apt_name}, and source ROS")
+    if program.is_node:
+        return Node(package=package, executable=executable, arguments=words, env=environment)
+    return ExecuteProcess(cmd=program.command, env=environment, output="screen")
+
+
+def _end(_: object, context: LaunchContext) -> Action | None:
+    return None if context.is_shutdown else Shutdown(reason="the source of /clock has ended")

@@ -1,0 +1,90 @@
+"""The network that a fleet's latest sightings make, for the monitor to analyse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bearing_localization.core.network import Network
+from bearing_localization.core.readings import Estimate
+from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.history import Odometer
+from bearing_localization.sensing.remote_clock import RemoteClock
+from bearing_localization.sensing.sensors import Ray
+
+
+@dataclass
+class Watched:
+    """What has been heard of one robot."""
+
+    rays: dict[str, Ray] = field(default_factory=dict)
+    odometer: Odometer | None = None
+    estimate: Estimate | None = None
+    clock: RemoteClock = field(default_factory=RemoteClock)
+    heard_at: float = -math.inf
+    unheard: frozenset[str] = frozenset()
+    """The neighbours that it says it cannot hear."""
+    supported_at: float = -math.inf
+    """When sightings last tied it to the anchors."""
+
+
+def live_network(
+    briefing: Briefing,
+    robots: Mapping[str, Watched],
+    is_silent: Callable[[str], bool],
+    now: float,
+) -> tuple[Network, bool]:
+    """Also says whether the network leans on estimates, which makes its bounds approximate."""
+    located = dict(briefing.fixed_anchors)
+    for name, robot in robots.items():
+        if robot.estimate is not None and briefing.has_fix(robot.estimate.covariance):
+            located.setdefault(name, robot.estimate.position)
+    anchors = {**briefing.moving_anchors, **briefing.fixed_anchors}
+    anchors.update((name, located[name]) for name in briefing.moving_anchors if name in located)
+    usable = set(briefing.fixed_anchors) | {
+        name for name in robots if not is_silent(name) and (name in located or name not in anchors)
+    }
+    landmark = Watched()
+    bearings, is_approximate = [], bool(briefing.moving_anchors)
+    for name, robot in robots.items():
+        if is_silent(name) or name not in usable:
+            continue
+        for target, ray in robot.rays.items():
+            other = robots.get(target, landmark)
+            if target not in usable or target in robot.unheard or name in other.unheard:
+                continue
+            direction = np.array(ray.direction)
+            offset = ray.offset + _moved(other, ray.stamp, now) - _moved(robot, ray.stamp, now)
+            if offset.any():
+                is_approximate = True
+                if name in located and target in located:
+                    reach = np.linalg.norm(located[target] - located[name] - offset)
+                    direction = offset + reach * direction
+            if direction.any():
+                bearings.append((name, target, direction.tolist()))
+    settings = briefing.settings
+    network = Network.build(
+        {name: position.tolist() for name, position in anchors.items()},
+        bearings,
+        followers=[name for name in robots if name not in anchors],
+        bearing_sigma_deg=settings.bearing_sigma_deg,
+        bearing_max_error_deg=settings.bearing_max_error_deg,
+        share_bearings=settings.share_bearings,
+    )
+    return network, is_approximate
+
+
+def connected_to_anchors(network: Network) -> set[str]:
+    reached = np.arange(len(network.names)) < network.anchor_count
+    while (frontier := network.sightings[np.diff(reached[network.sightings])[:, 0]]).size:
+        reached[frontier] = True
+    return {network.names[node] for node in np.flatnonzero(reached)}
+
+
+def _moved(robot: Watched, since: float, now: float) -> np.ndarray:
+    if robot.odometer is None:
+        return np.zeros(1)
+    return np.subtract(robot.odometer.travel(now), robot.odometer.travel(since))

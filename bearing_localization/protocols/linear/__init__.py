@@ -1,0 +1,1 @@
+"""The protocols that solve the bearing Laplacian's equations."""

@@ -1,0 +1,1 @@
+"""The protocol for robots that move."""

@@ -1,0 +1,1 @@
+"""One robot's messages, as checked rays and motion."""

@@ -1,0 +1,35 @@
+"""Where odometry's own frame lies in the global frame. It feeds tf, never an estimate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bearing_localization.core.readings import Estimate, Odometry, Vector
+from bearing_localization.sensing.frames import BODY
+from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S
+from bearing_localization.sensing.rotations import compose, invert, rotate
+from bearing_localization.sensing.sensors import Sensors
+from bearing_localization.sensing.validation import FARTHEST_M
+
+
+def odom_frame_pose(
+    sensors: Sensors, estimate: Estimate, odometry: Odometry, odometry_position: Vector
+) -> tuple[np.ndarray, Vector] | None:
+    """Translation and rotation, or None if the odometry is stale or broken."""
+    stamp = odometry.stamp or estimate.stamp
+    body, length = sensors.orientation(stamp), math.hypot(*odometry.orientation)
+    if (
+        body is None
+        or abs(estimate.stamp - stamp) > ODOMETRY_TIMEOUT_S
+        or not (0 < length < math.inf and math.hypot(*odometry_position) < FARTHEST_M)
+    ):
+        return None
+    child_in_odom = tuple(component / length for component in odometry.orientation)
+    child_on_body = sensors.frames.sensor_rotation(odometry.frame, odometry.child_frame)
+    rotation = compose(compose(body, child_on_body), invert(child_in_odom))
+    since = np.subtract(sensors.odometer.travel(estimate.stamp), sensors.odometer.travel(stamp))
+    lever = rotate(body, (sensors.frames.find(odometry.child_frame) or BODY).offset)
+    child = np.pad(estimate.position - since, (0, 3 - len(since))) + lever
+    return child - rotate(rotation, odometry_position), rotation

@@ -1,0 +1,64 @@
+"""Checks on the numbers in a message. Each limit also fails for NaN and infinity."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.sensing.faults import Refusal, quoted
+
+FARTHEST_M = 1e9
+FASTEST_MPS = 1e3
+LARGEST_VARIANCE = 1e24
+
+
+def unit(vector: Vector, kind: str, what: str) -> Vector:
+    length = math.hypot(*vector)
+    if not 0 < length < math.inf:
+        flaw = "has zero length" if length == 0 else "is not finite"
+        raise Refusal(kind, f"{what} that {flaw}; check its publisher")
+    return tuple([component / length for component in vector])
+
+
+def check_estimate(estimate: Estimate, frame: str) -> None:
+    if estimate.frame != frame:
+        raise Refusal(
+            "estimate_frame",
+            f"a position in frame {quoted(estimate.frame)}; publish it in {quoted(frame)}",
+        )
+    if not (math.hypot(*estimate.position.tolist()) < FARTHEST_M and math.isfinite(estimate.stamp)):
+        raise Refusal("bad_estimate", "a position that is not finite; check its publisher")
+    if not _is_covariance(estimate.covariance):
+        raise Refusal(
+            "bad_covariance",
+            "a covariance that is not finite, symmetric and positive; check its publisher",
+        )
+
+
+def check_not_diverged(position: np.ndarray, covariance: np.ndarray) -> None:
+    """For a robot's own estimate, which starts again if this raises."""
+    if not math.hypot(*position.tolist()) + math.sqrt(abs(covariance.trace())) < FARTHEST_M:
+        raise FloatingPointError("the estimate ran away")
+
+
+def _is_covariance(matrix: np.ndarray) -> bool:
+    """Gaussian elimination on plain floats, which is far quicker than LAPACK at this size."""
+    rows = matrix.tolist()
+    size = math.hypot(*matrix.ravel().tolist())
+    if not size < LARGEST_VARIANCE:
+        return False
+    slack = 1e-6 * size + 1e-300
+    for column, pivot_row in enumerate(rows):
+        pivot = pivot_row[column] + slack
+        if pivot <= 0:
+            return False
+        for below in range(column + 1, len(rows)):
+            row = rows[below]
+            if abs(row[column] - pivot_row[below]) > slack:
+                return False
+            factor = row[column] / pivot
+            for later in range(column + 1, len(rows)):
+                row[later] -= factor * pivot_row[later]
+    return True

@@ -1,0 +1,118 @@
+"""The installed launch files, under the real `ros2 launch`."""
+
+import shutil
+import signal
+
+import live
+import numpy as np
+import psutil
+import pytest
+
+pytest.importorskip("launch_ros", reason="launch_ros is missing: it comes with a ROS install")
+
+from ament_index_python.packages import get_packages_with_prefixes
+from gazebo_world import ROOT, BridgedWorld
+
+from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.messages import xyz
+
+ros = live.ros
+INSTALLED = get_packages_with_prefixes()
+pytestmark = pytest.mark.skipif(
+    "bearing_localization" not in INSTALLED or not shutil.which("ros2"),
+    reason="`ros2` cannot find the package: build it, and source the workspace",
+)
+PAIR = """
+anchors: {a: [0, 0], b: [4, 0]}
+truth: {no: [1, 3], r2: [5, 2]}
+edges: [[no, a], [no, b], [r2, no], [r2, b]]
+"""
+
+
+@pytest.fixture
+def pair(tmp_path):
+    path = tmp_path / "zoë's fleet: $(1) #2.yaml"
+    path.write_text(PAIR)
+    return path
+
+
+def launch(ros, kind, **arguments):
+    words = [f"{name}:={value}" for name, value in arguments.items()]
+    return ros.start("ros2", "launch", "bearing_localization", f"{kind}.launch.py", *words)
+
+
+def wait_for_truth(ros, path):
+    for name, truth in load_fleet(path).network.truth.items():
+
+        def is_there(heard=ros.estimates(name), truth=truth):  # noqa: B008
+            return heard and np.allclose(xyz(heard[-1].pose.pose.position)[:2], truth, atol=0.01)
+
+        ros.wait_for(is_there)
+    ros.wait_for(lambda: verdict(ros) == "localizable")
+
+
+def verdict(ros):
+    return "localizability" in ros.statuses and ros.statuses["localizability"].values["verdict"]
+
+
+def stop_cleanly(child, nodes):
+    started = psutil.Process(child.process.pid).children(recursive=True)
+    assert child.stop(signal.SIGINT) == 0
+    output = child.out + child.err
+    assert output.count("process has finished cleanly") == len(started) == nodes, output
+    assert "Traceback" not in output and "ERROR" not in output
+    assert not any(process.is_running() for process in started)
+
+
+def test_fleet(ros, pair, tmp_path):
+    params = tmp_path / "my params.yaml"
+    params.write_text("/**/localizer:\n  ros__parameters: {rate_hz: 30, protocol: tracking}\n")
+    child = launch(ros, "fleet", fleet=pair, protocol="accelerated", params_file=params)
+    ros.add("bearing_sensor", fleet=str(pair))
+    wait_for_truth(ros, pair)
+    stop_cleanly(child, nodes=3)
+    assert child.out.count("protocol accelerated, rate_hz 30") == 2
+    assert "The params file has nothing for /monitor" in child.out
+
+
+def test_robots_and_the_monitor_apart(ros, pair):
+    children = [launch(ros, "robot", fleet=pair, name=name) for name in ("no", "r2")]
+    children.append(launch(ros, "monitor", fleet=pair))
+    ros.add("bearing_sensor", fleet=str(pair))
+    wait_for_truth(ros, pair)
+    for child in children:
+        stop_cleanly(child, nodes=1)
+
+
+def test_demo(ros, pair):
+    child = launch(ros, "demo", fleet=pair)
+    wait_for_truth(ros, pair)
+    stop_cleanly(child, nodes=4)
+
+
+def test_gazebo_without_the_simulator(ros):
+    child = launch(ros, "gazebo", world="none", bridge="none")
+    world = BridgedWorld(ros)
+    world.run_for(12)
+    for name in world.robots:
+        assert np.median(world.errors(name)[0]) < 0.3
+    stop_cleanly(child, nodes=5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "missing", "expected"),
+    [
+        ("robot", {"name": "cart9"}, None, "has no robot cart9"),
+        ("replay", {"bag": ROOT}, "ros2bag", "needs ros2bag"),
+        ("gazebo", {}, "ros_gz_sim", "needs ros_gz_sim"),
+        ("fleet", {"rviz": "true"}, "rviz2", "needs rviz2"),
+    ],
+)
+def test_one_line_before_anything_starts(ros, kind, arguments, missing, expected):
+    if missing in INSTALLED:
+        pytest.skip(f"{missing} is installed")
+    child = launch(ros, kind, fleet=ROOT / "config/yard.yaml", **arguments)
+    assert child.wait() == 1
+    output = child.out + child.err
+    (line,) = [line for line in output.splitlines() if not line.startswith("[INFO] [launch]")]
+    assert expected in line

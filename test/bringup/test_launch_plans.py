@@ -1,0 +1,141 @@
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+pytest.importorskip("rclpy", reason="ROS 2 is missing: source it, or install the `ros` extra")
+
+from bearing_localization.bringup import launch_plans
+from bearing_localization.bringup.launch_arguments import Arguments
+from bearing_localization.core.errors import InputError
+from bearing_localization.io.files.fleet_file import load_fleet
+
+CONFIG = Path(__file__).resolve().parents[2] / "config"
+SURVEY = CONFIG / "survey.yaml"
+SURVEY_INPUTS = {"/truck/rtk_pose"} | {
+    f"/{name}/{topic}"
+    for name in ("truck", "drone1", "drone2")
+    for topic in ("bearings", "odom", "imu")
+}
+
+
+def plan(kind, **texts):
+    return getattr(launch_plans, kind)(Arguments({k: str(text) for k, text in texts.items()}))
+
+
+def names(planned):
+    return [node.name for node in planned.nodes]
+
+
+@pytest.mark.parametrize("path", sorted(CONFIG.glob("*.yaml")), ids=lambda path: path.stem)
+def test_an_example_fleet_is_planned_whole(path):
+    localizers = [f"/{name}/localizer" for name in load_fleet(path).robots]
+    assert names(plan("fleet", fleet=path)) == [*localizers, "/monitor"]
+
+
+@pytest.mark.parametrize("name", ["yard", "survey"])
+def test_an_example_plan_is_localizable(cli, name):
+    assert cli("check", CONFIG / f"{name}.yaml", "--json").json["verdict"] == "localizable"
+
+
+def test_one_node_alone_also_where_a_robot_is_named_monitor(tmp_path):
+    path = tmp_path / "fleet.yaml"
+    path.write_text("anchors: {a: [0, 0]}\nfollowers: [monitor, r2]\n")
+    assert names(plan("robot", fleet=path, name="monitor")) == ["/monitor/localizer"]
+    assert names(plan("monitor", fleet=path)) == ["/monitor"]
+
+
+def test_only_what_is_given_overrides_the_files():
+    assert plan("monitor", fleet=SURVEY).nodes[0].parameters == {"fleet": str(SURVEY)}
+    planned = plan("monitor", fleet=SURVEY, protocol="accelerated", use_sim_time="True")
+    expected = {"fleet": str(SURVEY), "protocol": "accelerated", "use_sim_time": True}
+    assert planned.nodes[0].parameters == expected
+
+
+def test_a_params_file_goes_to_the_nodes_that_it_names():
+    path = CONFIG / "ros/robot_localization.yaml"
+    planned = plan("fleet", fleet=CONFIG / "yard.yaml", params_file=path)
+    assert planned.params_files == {"/cart1/localizer": path}
+
+
+def test_replay_plays_only_inputs_and_stays_on_this_host(tmp_path):
+    (bag := tmp_path / "my bag.mcap").touch()
+    planned = plan("replay", fleet=SURVEY, bag=bag, rate=2)
+    (player,) = planned.programs
+    assert player.command[:4] == ["ros2", "bag", "play", str(bag)]
+    assert set(player.command[player.command.index("--topics") + 1 :]) == SURVEY_INPUTS
+    assert "--clock" in player.command
+    assert planned.on_this_host and player.ends_launch
+    assert all(node.parameters["use_sim_time"] for node in planned.nodes)
+
+
+def test_a_recording_can_be_replayed_and_scored(tmp_path):
+    (recorder,) = plan("fleet", fleet=SURVEY, record=tmp_path / "b", use_sim_time="true").programs
+    pattern = recorder.command[recorder.command.index("--regex") + 1]
+    wanted = SURVEY_INPUTS | {"/drone1/ground_truth", "/drone1/estimate", "/diagnostics"}
+    offered = wanted | {"/drone1/odom/raw", "/x/drone1/odom", "/clock"}
+    assert {topic for topic in offered if re.search(pattern, topic)} == wanted
+    assert "--use-sim-time" in recorder.command
+
+
+def test_gazebo_with_a_users_world_bridges_the_users_robots(tmp_path):
+    (world := tmp_path / "my world.sdf").touch()
+    planned = plan("gazebo", fleet=SURVEY, world=world, gui="false")
+    simulator, bridge = planned.programs
+    assert simulator.command == ["gz", "sim", "-r", "-s", str(world)]
+    assert "/model/truck/ground_truth@nav_msgs/msg/Odometry[gz.msgs.Odometry" in bridge.command
+    assert "/model/truck/ground_truth:=/truck/ground_truth" in bridge.command
+    assert planned.nodes[-1].parameters["true_poses"] is True
+    assert not plan("gazebo", fleet=SURVEY, world="none", bridge="none").programs
+
+
+def test_the_path_of_a_bridge_config_stays_text(tmp_path):
+    (config := tmp_path / "it's: #1.yaml").touch()
+    (bridge,) = plan("gazebo", world="none", bridge=config).programs
+    assert yaml.safe_load(bridge.command[-1].removeprefix("config_file:=")) == str(config)
+
+
+def test_rviz_shows_the_monitors_markers_in_the_fleets_frame(tmp_path):
+    from bearing_localization.ros.monitor import MARKERS
+
+    path = tmp_path / "fleet.yaml"
+    path.write_text("frame: site\nanchors: {a: [0, 0]}\n")
+    (viewer,) = plan("monitor", fleet=path, rviz="true").programs
+    assert viewer.command[3:5] == ["-f", "site"]
+    displays = yaml.safe_load(Path(viewer.command[2]).read_text())["Visualization Manager"]
+    assert displays["Displays"][-1]["Topic"]["Value"] == MARKERS
+
+
+@pytest.mark.parametrize(
+    ("kind", "texts", "expected"),
+    [
+        ("fleet", {"fleet": "~/missing.yaml"}, f"{Path.home()}/missing.yaml does not exist"),
+        ("fleet", {"fleet": ""}, "fleet is empty"),
+        ("fleet", {"protocol": "best"}, "protocol is 'best': use one of projection"),
+        ("demo", {"protocol": "best"}, "protocol is 'best': use one of projection"),
+        ("fleet", {"use_sim_time": "maybe"}, "use_sim_time is 'maybe': use true or false"),
+        ("fleet", {"record": CONFIG}, "exists: give record a new folder"),
+        ("fleet", {"params_file": CONFIG}, "is a folder"),
+        ("fleet", {"params_file": SURVEY}, "has nothing for these nodes"),
+        ("robot", {"name": "drone9"}, "has no robot drone9"),
+        ("robot", {"name": "monitor"}, "use monitor.launch.py"),
+        ("replay", {"bag": SURVEY, "rate": "nan"}, "rate is 'nan'"),
+        ("gazebo", {"world": "missing.sdf"}, "check the argument world"),
+    ],
+)
+def test_bad_input_gets_one_line(kind, texts, expected):
+    with pytest.raises(InputError, match=re.escape(expected)) as caught:
+        plan(kind, **{"fleet": SURVEY, **texts})
+    assert "\n" not in str(caught.value)
+
+
+def test_a_bag_without_bearings_says_what_it_holds(tmp_path):
+    rosbag2 = pytest.importorskip("rosbags.rosbag2")
+    from bearing_localization.io.bags.reader import BEARING, message_types
+
+    with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
+        writer.add_connection("/cart1/bearings", BEARING, typestore=message_types())
+    assert plan("replay", fleet=CONFIG / "yard.yaml", bag=tmp_path / "bag", rate=1).programs
+    with pytest.raises(InputError, match=r"holds /cart1/bearings, but not .*/drone1/bearings"):
+        plan("replay", fleet=SURVEY, bag=tmp_path / "bag", rate=1)

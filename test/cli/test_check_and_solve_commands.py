@@ -1,0 +1,110 @@
+"""`check`, `solve`, their plots, and the Python API."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import reference_maths as reference
+from paper_networks import path_of
+
+from bearing_localization import Network, check, load, solve
+from bearing_localization.io.files.csv_network import write_network_csv
+from bearing_localization.io.results.network_plot import draw_network
+from bearing_localization.sim.random_networks import random_network
+
+
+@pytest.fixture
+def as_csv(tmp_path):
+    def write(network):
+        write_network_csv(network, tmp_path / "bearings.csv", tmp_path / "anchors.csv")
+        return tmp_path / "bearings.csv", "--anchors", tmp_path / "anchors.csv"
+
+    return write
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys; from bearing_localization import check, solve; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "bearing_localization.core.analysis" in loaded
+    assert not {"scipy", "matplotlib", "rclpy", "yaml"} & set(loaded)
+
+
+def test_check_prints_the_report(cli):
+    outcome = cli("check", path_of("fig3f"), "--json")
+    assert outcome.status == 0
+    assert outcome.json == check(load(path_of("fig3f"))).as_dict()
+    assert "0.586" in cli("check", path_of("fig3f")).out
+
+
+def test_check_tells_people_who_slides_and_what_to_do(cli):
+    outcome = cli("check", path_of("fig1"))
+    assert outcome.status == 1
+    for words in ("not_localizable", "along (1.00, 0.00)", "to repair it", "make anchors of"):
+        assert words in outcome.out
+
+
+def test_solve_gives_null_for_sliding_robots_only(cli):
+    outcome = cli("solve", path_of("fig2e"), "--json")
+    assert (outcome.status, outcome.json["rejected"]) == (1, [])
+    positions = outcome.json["positions"]
+    assert [name for name in positions if positions[name] is None] == ["n1", "n2", "n3"]
+    assert positions["n4"] == pytest.approx(load(path_of("fig2e")).truth["n4"])
+    assert "1 of 4 followers placed" in cli("solve", path_of("fig2e"), "--covariances").out
+
+
+def test_solve_lists_what_it_rejects(cli, as_csv):
+    network = random_network(20, 3, 8, 4, 0.5, seed=0)
+    directions = network.directions.copy()
+    directions[-1] = np.roll(directions[-1], 1)
+    words = as_csv(replace(network, directions=directions))
+    outcome = cli("solve", *words, "--robust", "--json")
+    assert outcome.json["rejected"] == [[network.names[end] for end in network.sightings[-1]]]
+    assert "rejected, from" in cli("solve", *words, "--robust").out
+
+
+def test_flags_set_the_errors_that_csv_cannot(cli, as_csv):
+    words = as_csv(reference.measured(load(path_of("fig3f")), 1.0, np.random.default_rng(0)))
+
+    def worst_error(*flags):
+        epsilon = cli("check", *words, "--json", *flags).json["epsilon"]
+        return np.degrees(np.arcsin(epsilon / 36))
+
+    assert worst_error() == pytest.approx(3)
+    assert worst_error("--sigma-deg", 2) == pytest.approx(6)
+    assert worst_error("--sigma-deg", 2, "--max-error-deg", 5) == pytest.approx(5)
+    assert cli("solve", *words, "--max-error-deg", 60).status == 1
+    assert cli("check", *words, "--max-error-deg", "nan").status == 2
+
+
+@pytest.mark.parametrize(("command", "name"), [("check", "fig2c"), ("solve", "fig2e")])
+def test_a_plot_is_written_but_never_over_a_file(cli, tmp_path, command, name):
+    plot = tmp_path / "network.png"
+    plot.write_text("mine")
+    assert cli(command, path_of(name), "--plot", plot).status == 2
+    assert plot.read_text() == "mine"
+    assert cli(command, path_of(name), "--plot", plot, "--force").status == 1
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("name", "words"), [("a.doc", "format"), ("no/a.png", "not a folder")])
+def test_a_plot_that_cannot_be_made_is_refused_first(cli, tmp_path, name, words):
+    outcome = cli("check", path_of("fig3a"), "--plot", tmp_path / name)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert words in outcome.err
+
+
+def test_the_plot_shows_ellipses_and_arrows_where_they_belong(tmp_path):
+    bearings = [("r", "a", [-2, -3]), ("r", "b", [2, -3]), ("b", r"$\oops$", [1, 0])]
+    network = Network.build({"a": [0, 0], "b": [4, 0]}, bearings, bearing_sigma_deg=2.0)
+    solution = solve(network, covariances=True)
+    figure = draw_network(network, solution, check(network).free_motions)
+    lines = {line.get_label(): line.get_xydata()[:-1] for line in figure.axes[0].lines}
+    ring = lines["95 % region"] - [2, 3]
+    sizes = np.einsum("ka,ab,kb->k", ring, np.linalg.inv(solution.covariances["r"]), ring)
+    assert np.allclose(sizes, 5.991)
+    shaft = lines["free motion"][:2]
+    assert shaft[0, 0] > 4
+    assert np.allclose(shaft[:, 1], 0)
+    figure.savefig(tmp_path / "a name is text, not maths.svg")
