@@ -20,6 +20,7 @@ from std_msgs.msg import Float64MultiArray
 from bearing_localization.bringup.plan import plan_nodes
 from bearing_localization.bringup.processes import NodeProcesses
 from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.ros.outgoing import bearing_message
 from bearing_localization.ros.runtime import ros_session
 
@@ -74,7 +75,9 @@ class Rig(live.Ros):
     def surround(self, ring):
         """The first robot's neighbours and sensors, in one process. Returns the fleet file."""
         path = ring.write([ring.first, *ring.neighbours])
-        plans = plan_nodes(path, ring.neighbours, sensor={"sighting_rate_hz": RATE_HZ})
+        plans = plan_nodes(
+            load_fleet(path), path, ring.neighbours, sensor={"sighting_rate_hz": RATE_HZ}
+        )
         self.cleanup.enter_context(NodeProcesses(plans, together=True, log_level="error"))
         return path
 

@@ -42,12 +42,12 @@ class LaunchPlan:
 
 
 def fleet(given: Arguments) -> LaunchPlan:
-    return _plan(given, given.existing("fleet"), given.flag("use_sim_time"))
+    return _plan(given, *_load(given), given.flag("use_sim_time"))
 
 
 def robot(given: Arguments) -> LaunchPlan:
-    path, name = given.existing("fleet"), given.text("name")
-    plan = _plan(given, path, given.flag("use_sim_time"), only=[name])
+    (loaded, path), name = _load(given), given.text("name")
+    plan = _plan(given, loaded, path, given.flag("use_sim_time"), only=[name])
     plan.nodes = [node for node in plan.nodes if node.executable != MONITOR]
     if not plan.nodes:
         raise InputError(f"{path} has no robot {name}: use monitor.launch.py for the monitor")
@@ -55,24 +55,23 @@ def robot(given: Arguments) -> LaunchPlan:
 
 
 def monitor(given: Arguments) -> LaunchPlan:
-    plan = _plan(given, given.existing("fleet"), given.flag("use_sim_time"), only=[MONITOR])
+    plan = _plan(given, *_load(given), given.flag("use_sim_time"), only=[MONITOR])
     plan.nodes = [node for node in plan.nodes if node.executable == MONITOR]
     return plan
 
 
 def demo(given: Arguments) -> LaunchPlan:
-    path = given.existing("fleet", example_fleet("cube"))
-    loaded = _load(given, path)
-    nodes = plan_demo(path, loaded.settings.protocol)
+    loaded, path = _load(given, example_fleet("cube"))
+    nodes = plan_demo(loaded, path)
     return LaunchPlan(nodes, _viewer(given, loaded, use_sim_time=False), on_this_host=True)
 
 
 def replay(given: Arguments) -> LaunchPlan:
     """Only inputs are played, so recorded estimates, /clock and ground truth stay in the bag."""
-    path, bag = given.existing("fleet"), given.existing("bag")
-    rate, played = given.number("rate", 0.01, 100), _load(given, path)
+    played, path = _load(given)
+    bag, rate = given.existing("bag"), given.number("rate", 0.01, 100)
     _check_for_bearings(bag, played)
-    plan = _plan(given, path, use_sim_time=True)
+    plan = _plan(given, played, path, use_sim_time=True)
     command = ["ros2", "bag", "play", str(bag), "--rate", str(rate), "--delay", str(_DISCOVERY_S)]
     command += ["--clock", str(_CLOCK_HZ * max(rate, 1)), "--disable-keyboard-controls"]
     sensors = (
@@ -86,9 +85,9 @@ def replay(given: Arguments) -> LaunchPlan:
 
 
 def gazebo(given: Arguments) -> LaunchPlan:
-    path, is_example = given.existing("fleet", example_fleet("gazebo")), not given.text("fleet")
+    (loaded, path), is_example = _load(given, example_fleet("gazebo")), not given.text("fleet")
     params_file = _shipped("config/ros/gazebo_sensor.yaml") if is_example else None
-    plan = _plan(given, path, True, sensor={"true_poses": True}, params_file=params_file)
+    plan = _plan(given, loaded, path, True, sensor={"true_poses": True}, params_file=params_file)
     if given.text("world") != _NONE:
         world = given.existing("world", _shipped("worlds/yard.sdf"))
         command = ["gz", "sim", "-r", *([] if given.flag("gui") else ["-s"]), str(world)]
@@ -98,23 +97,23 @@ def gazebo(given: Arguments) -> LaunchPlan:
             config = given.existing("bridge", _shipped("config/ros/gazebo_bridge.yaml"))
             words = ["--ros-args", "-p", f"config_file:={_as_yaml_text(config)}"]
         else:
-            words = _bridge_arguments(_load(given, path))
+            words = _bridge_arguments(loaded)
         plan.programs.append(Program("ros_gz_bridge", ["parameter_bridge", *words], is_node=True))
     return plan
 
 
 def _plan(
     given: Arguments,
+    loaded: Fleet,
     path: Path,
     use_sim_time: bool,
     only: list[str] | None = None,
     sensor: dict[str, Any] | None = None,
     params_file: Path | None = None,
 ) -> LaunchPlan:
-    loaded = _load(given, path)
     settings = {"protocol": given.text("protocol"), "use_sim_time": use_sim_time}
     chosen = {name: value for name, value in settings.items() if value}
-    plan = LaunchPlan(plan_nodes(path, only, chosen, sensor=sensor))
+    plan = LaunchPlan(plan_nodes(loaded, path, only, chosen, sensor=sensor))
     if params_file or given.text("params_file"):
         plan.params_files = _params_files(given.existing("params_file", params_file), plan.nodes)
     if given.text("record"):
@@ -123,9 +122,10 @@ def _plan(
     return plan
 
 
-def _load(given: Arguments, path: Path) -> Fleet:
+def _load(given: Arguments, default: Path | None = None) -> tuple[Fleet, Path]:
+    path = given.existing("fleet", default)
     loaded, protocol = load_fleet(path, live=True), given.text("protocol")
-    return loaded.with_settings(protocol=protocol) if protocol else loaded
+    return loaded.with_settings(protocol=protocol) if protocol else loaded, path
 
 
 def _params_files(path: Path, nodes: list[NodePlan]) -> dict[str, Path]:

@@ -36,7 +36,7 @@ def replay_live(fleet: Fleet, bag: Bag, rate: float, duration: float) -> Iterato
     with TemporaryDirectory(prefix="bearing_localization_") as folder:
         path = Path(folder, "fleet.yaml")
         write_fleet(fleet, path)
-        plans = plan_nodes(path, settings={"use_sim_time": True})
+        plans = plan_nodes(fleet, path, settings={"use_sim_time": True})
         with local_run(fleet, plans, "warn") as run:
             player = _Player(run, bag, fleet)
             for item in player.play(rate, duration):

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import require_ros_name
-from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.core.fleet import Fleet, require_ros_name
 from bearing_localization.sim.standing import random_starts, sightings_of
 
 MONITOR = "monitor"
@@ -26,6 +25,7 @@ class NodePlan(NamedTuple):
 
 
 def plan_nodes(
+    fleet: Fleet,
     fleet_path: Path,
     only: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -34,9 +34,9 @@ def plan_nodes(
 ) -> list[NodePlan]:
     """A localizer for each robot and the monitor, or `only` those named.
 
-    Every node gets `settings`. With `sensor`, a `bearing_sensor` with those parameters is added.
+    Every node reads `fleet_path`, and gets `settings`.
+    With `sensor`, a `bearing_sensor` with those parameters is added.
     """
-    fleet = load_fleet(fleet_path, live=True)
     shared = {"fleet": str(fleet_path.resolve()), **(settings or {})}
     if only is None and not fleet.network.followers:
         raise InputError(f"{fleet_path} names no robot to localize: add `followers: [r1, r2]`")
@@ -63,12 +63,11 @@ def _check_robot(name: str, names: Sequence[str], followers: Sequence[str], path
         raise InputError(f"{path} has no robot {name}: use one of {', '.join(followers[:10])}")
 
 
-def plan_demo(fleet_path: Path, protocol: str | None = None) -> list[NodePlan]:
+def plan_demo(fleet: Fleet, fleet_path: Path) -> list[NodePlan]:
     """The whole fleet from a random start, with a sensor that repeats the file's sightings."""
-    fleet = load_fleet(fleet_path, live=True)
     sightings_of(fleet.network)  # Refuses a fleet without any, before a node is started.
-    settings: dict[str, Any] = {"protocol": protocol} if protocol else {}
+    settings: dict[str, Any] = {"protocol": fleet.settings.protocol}
     if fleet.network.is_plan:
         settings["bearing_max_error_deg"] = 0.0
     sensor = {"sighting_rate_hz": max(fleet.settings.rate_hz / 2, 1.0)}
-    return plan_nodes(fleet_path, None, settings, random_starts(fleet, seed=None), sensor)
+    return plan_nodes(fleet, fleet_path, None, settings, random_starts(fleet, seed=None), sensor)

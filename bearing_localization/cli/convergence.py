@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections import deque
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,10 +13,12 @@ from bearing_localization.cli.output import FINE, NOT_LOCALIZABLE, print_json, p
 from bearing_localization.core.analysis import check
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate
+from bearing_localization.sensing.briefing import Briefing
 
 logger = logging.getLogger(__name__)
 
-_RESTING_ROUNDS = 200
+# At rest, a robot moves less than this share of the anchors' span in that many rounds.
+_RESTING_SHARE, _RESTING_ROUNDS = 1e-5, 100
 
 
 class Goal:
@@ -29,16 +31,38 @@ class Goal:
         self.report = check(exact if network.is_plan else network, suggest=False)
         solution = self.report.linear_positions
         self._positions = {n: p for n in network.followers if (p := solution[n]) is not None}
-        self._history: deque[Mapping[str, Estimate]] = deque(maxlen=_RESTING_ROUNDS)
+        self.briefing = Briefing.of(fleet)
+        self._is_filter = fleet.settings.protocol == "tracking"
+        self._may_rest_apart = bool(self.report.unlocalizable) or (
+            self._is_filter and not network.is_plan
+        )
+        self._earlier: dict[str, Estimate] = {}
 
     def is_reached(self, estimates: Mapping[str, Estimate], tolerance: float) -> bool:
-        """Call it once a round. Robots with no answer may tug at the rest, so resting counts."""
-        if not self.report.unlocalizable:
-            return self.distance(estimates) <= tolerance
-        self._history.append(estimates)
-        earlier = {name: self._history[0][name].position for name in self._positions}
-        moved = max(_distances(estimates, earlier).values(), default=0.0)
-        return len(self._history) == _RESTING_ROUNDS and moved <= 1000 * tolerance
+        """Call it as the estimates come.
+
+        Robots with no answer may tug at the rest, and where bearings disagree a filter weighs
+        them in its own way. There, coming to rest counts too.
+        """
+        distance = self.distance(estimates)
+        if distance <= tolerance and (self._positions or not self._may_rest_apart):
+            return True
+        return self._may_rest_apart and distance < np.inf and self._is_at_rest(estimates)
+
+    def _is_at_rest(self, estimates: Mapping[str, Estimate]) -> bool:
+        earlier = self._earlier = self._earlier or dict(estimates)
+        waited = min(estimates[name].stamp - earlier[name].stamp for name in earlier)
+        if waited * self.briefing.settings.rate_hz < _RESTING_ROUNDS:
+            return False
+        self._earlier = dict(estimates)
+        return all(self._has_stayed(earlier[name], estimates[name]) for name in self._positions)
+
+    def _has_stayed(self, earlier: Estimate, latest: Estimate) -> bool:
+        # A filter never quite stands still.
+        jitter = 0.1 * math.sqrt(latest.covariance.trace()) if self._is_filter else 0.0
+        moved = math.dist(earlier.position, latest.position)
+        is_still = moved < _RESTING_SHARE * self.briefing.span + jitter
+        return is_still and self.briefing.has_fix(latest.covariance)
 
     def distance(self, estimates: Mapping[str, Estimate]) -> float:
         """Of the robot that is farthest from it."""

@@ -9,14 +9,13 @@ from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 
-from tqdm import tqdm
-
 from bearing_localization.cli.convergence import Goal
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import add_json_flag
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate, TruePosition, VerdictSample
 from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.outputs import progress_bar
 from bearing_localization.io.results.folder import prepare_results, write_results
 from bearing_localization.io.results.recording import Recording
 from bearing_localization.sensing.briefing import Briefing
@@ -62,10 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
             prepare_results(fleet, arguments.out, arguments.force)
             recording = stack.enter_context(Recording(fleet))
         rounds = islice(standing.rounds_of(fleet, linked), most)
-        bar = tqdm(
-            rounds, total=arguments.rounds, unit=" rounds", delay=2, leave=False, disable=None
-        )
-        for estimates in stack.enter_context(bar):
+        bar = stack.enter_context(progress_bar("simulating", arguments.rounds, " rounds"))
+        for estimates in rounds:
+            bar.update()
             if arguments.out:
                 recording.add(_records(fleet, briefing, goal, estimates))
             if not arguments.rounds and goal.is_reached(estimates, _TOLERANCE * briefing.span):

@@ -12,6 +12,7 @@ from bearing_localization.bringup.plan import plan_nodes
 from bearing_localization.bringup.processes import NodeProcesses
 from bearing_localization.cli.options import add_protocol_flag
 from bearing_localization.cli.output import FINE, add_json_flag, print_json
+from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.ros.executables import require_ros
 from bearing_localization.ros.stopping import StopRequest
 
@@ -32,7 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {"protocol": arguments.protocol, "use_sim_time": arguments.use_sim_time}
     given = {name: value for name, value in settings.items() if value}
     with StopRequest() as stop:
-        plans = plan_nodes(arguments.file, arguments.only, given)
+        fleet = load_fleet(arguments.file, live=True)
+        plans = plan_nodes(fleet, arguments.file, arguments.only, given)
         require_ros()
         if len(plans) > MOST_PROCESSES and is_local() and not arguments.single_process:
             logger.warning("on localhost, DDS finds at most 32 processes: add --single-process")

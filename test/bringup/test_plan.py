@@ -5,6 +5,7 @@ import pytest
 from bearing_localization.bringup.isolation import free_domain, local_environment
 from bearing_localization.bringup.plan import plan_demo, plan_nodes
 from bearing_localization.core.errors import InputError
+from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.files.installed import example_fleet
 
 ANCHORS = "anchors: {a: [0, 0], b: [4, 0], c: [0, 4], d: [4, 4]}\n"
@@ -18,7 +19,7 @@ def plan(tmp_path, monkeypatch):
     def make(text, *arguments, **options):
         path = tmp_path / "fleet.yaml"
         path.write_text(text)
-        return plan_nodes(path.relative_to(tmp_path), *arguments, **options)
+        return plan_nodes(load_fleet(path), path.relative_to(tmp_path), *arguments, **options)
 
     return make
 
@@ -54,7 +55,9 @@ def test_a_robot_that_cannot_run_is_refused(plan, text, only, advice):
 
 
 def test_a_demo_starts_each_follower_at_random_and_adds_a_sensor():
-    first, second = (plan_demo(example_fleet("cube"), "tracking") for _ in range(2))
+    path = example_fleet("cube")
+    fleet = load_fleet(path).with_settings(protocol="tracking")
+    first, second = (plan_demo(fleet, path) for _ in range(2))
     assert names(first)[-2:] == ["/monitor", "/bearing_sensor"]
     assert {plan.parameters["protocol"] for plan in first} == {"tracking"}
     starts = [p.parameters["initial_position"] for p in first + second if p.namespace == "/n1"]
