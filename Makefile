@@ -22,7 +22,7 @@ test: .venv/ready
 	$(BIN)/pytest
 
 test-quick: .venv/ready
-	$(BIN)/pytest -m "not dds"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m "not dds and not whole_run"
 
 lint: .venv/ready
 	$(BIN)/ruff check .

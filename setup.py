@@ -45,7 +45,7 @@ setup(
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
         "test": ["psutil", "pytest"],
-        "dev": ["mypy", "psutil", "pytest", "ruff", "types-PyYAML", "types-tqdm"],
+        "dev": ["mypy", "psutil", "pytest", "pytest-xdist", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={
         "console_scripts": [

@@ -41,7 +41,7 @@ def mrclam_directory():
 
 
 def pytest_collection_modifyitems(items):
-    """`make test-quick` leaves out what starts nodes."""
+    """`make test-quick` leaves out what starts nodes, by this mark."""
     for item in items:
         if "ros" in item.fixturenames or hasattr(item.module, "live"):
             item.add_marker(pytest.mark.dds)

@@ -150,6 +150,7 @@ def test_real_sightings_point_at_their_landmarks(cli, mrclam_directory, tmp_path
     assert math.degrees(np.median(errors)) < 1
 
 
+@pytest.mark.whole_run
 def test_real_robots_are_localized(cli, mrclam_directory, tmp_path):
     cli("import", "mrclam", mrclam_directory, tmp_path)
 
