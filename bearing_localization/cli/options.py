@@ -15,7 +15,9 @@ def add_protocol_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def with_protocol(fleet: Fleet, arguments: argparse.Namespace) -> Fleet:
-    return fleet.with_settings(protocol=arguments.protocol) if arguments.protocol else fleet
+    fleet = fleet.with_settings(protocol=arguments.protocol or fleet.settings.protocol)
+    fleet.require_protocol_to_suit()
+    return fleet
 
 
 def number(kind: type, low: float, high: float = math.inf) -> Callable[[str], float]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from bearing_localization.bringup.isolation import MOST_PROCESSES, is_local
 from bearing_localization.bringup.plan import plan_nodes
 from bearing_localization.bringup.processes import NodeProcesses
-from bearing_localization.cli.options import add_protocol_flag
+from bearing_localization.cli.options import add_protocol_flag, with_protocol
 from bearing_localization.cli.output import FINE, add_json_flag, print_json
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.ros.executables import require_ros
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {"protocol": arguments.protocol, "use_sim_time": arguments.use_sim_time}
     given = {name: value for name, value in settings.items() if value}
     with StopRequest() as stop:
-        fleet = load_fleet(arguments.file, live=True)
+        fleet = with_protocol(load_fleet(arguments.file, live=True), arguments)
         plans = plan_nodes(fleet, arguments.file, arguments.only, given)
         require_ros()
         if len(plans) > MOST_PROCESSES and is_local() and not arguments.single_process:

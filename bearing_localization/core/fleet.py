@@ -46,6 +46,12 @@ class Fleet:
     """Anchors that carry a sensor, beyond those that `edges` or `bearings` show observing."""
     moving_anchors: Mapping[str, str] = field(default_factory=dict)
     """For each anchor that moves, the topic that gives its pose."""
+    own_settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By robot, the sensor settings in which it differs from the fleet."""
+
+    def settings_of(self, robot: str) -> Settings:
+        own = self.own_settings.get(robot)
+        return replace(self.settings, **own) if own else self.settings
 
     @property
     def robots(self) -> tuple[str, ...]:
@@ -65,11 +71,25 @@ class Fleet:
         }
 
     def with_settings(self, **changes: Any) -> Fleet:
-        settings = replace(self.settings, **changes)
+        """Also tells the network those that it is judged by."""
+        fleet = replace(self, settings=replace(self.settings, **changes))
+        settings = fleet.settings
         network = replace(
             self.network,
             bearing_sigma_deg=settings.bearing_sigma_deg,
             bearing_max_error_deg=settings.bearing_max_error_deg,
             share_bearings=settings.share_bearings,
+            anchor_sigma_m=settings.anchor_sigma_m,
+            without_compass=frozenset(
+                name
+                for name in (*self.network.followers, *self.moving_anchors)
+                if not fleet.settings_of(name).compass
+            ),
         )
-        return replace(self, network=network, settings=settings)
+        return replace(fleet, network=network)
+
+    def require_protocol_to_suit(self) -> None:
+        """Call it before a protocol runs."""
+        protocol = self.settings.protocol
+        if protocol != "tracking" and (self.network.without_compass or not self.settings.compass):
+            raise InputError(f"{protocol} needs a compass on every robot: use protocol tracking")

@@ -29,6 +29,9 @@ class Network:
     bearing_sigma_deg: float = 1.0
     bearing_max_error_deg: float = 3.0
     share_bearings: bool = True
+    anchor_sigma_m: float = 0.0
+    without_compass: frozenset[str] = frozenset()
+    """The robots whose sightings are known only relative to their own, unknown heading."""
 
     @classmethod
     def build(

@@ -9,6 +9,17 @@ from typing import Any
 from bearing_localization.core.errors import InputError
 
 PROTOCOLS = ("projection", "accelerated", "tracking")
+SENSOR_SETTINGS = (
+    "compass",
+    "heading_sigma_deg",
+    "bearing_sigma_deg",
+    "bearing_latency_s",
+    "max_delay_s",
+    "odom_sigma_mps",
+    "odom_turn_loss_s",
+    "speed_sigma_mps",
+)
+"""Those in which one robot may differ from its fleet."""
 
 
 def setting(
@@ -73,8 +84,12 @@ class Settings:
     bearing_latency_s: float = setting(
         0.0, "How long before its stamp a sighting was really made.", (0.0, 1.0)
     )
-    heading_sigma_deg: float = setting(
-        0.5, "Slowly changing error of a robot's heading, which `tracking` estimates.", (0.0, 45.0)
+    compass: bool = setting(
+        True, "Whether the yaw of `imu` or `odom` is a heading, and not only how the robot turns."
+    )
+    heading_sigma_deg: float = setting(0.5, "Slowly changing error of a compass.", (0.0, 45.0))
+    anchor_sigma_m: float = setting(
+        0.0, "How well the anchors were surveyed. Bounds allow for 3 times that.", (0.0, 1000.0)
     )
     odom_sigma_mps: float = setting(
         0.0,

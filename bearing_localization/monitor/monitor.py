@@ -69,7 +69,7 @@ class Monitor:
     def sense(self, now: float, name: str, reading: Bearing | Odometry | Imu) -> None:
         self._set_time(now)
         if name not in self._sensors:
-            self._sensors[name] = Sensors(name, self.briefing, self.faults)
+            self._sensors[name] = Sensors(name, self.briefing.for_robot(name), self.faults)
         sensors = self._sensors[name]
         if (offset := self.robots[name].clock.offset) and reading.stamp:
             reading = reading._replace(stamp=reading.stamp + offset)

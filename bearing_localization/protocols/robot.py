@@ -43,7 +43,7 @@ class Robot:
 
     def __init__(self, name: str, briefing: Briefing, start: np.ndarray | None = None) -> None:
         self.name = name
-        self.briefing = briefing
+        self.briefing = briefing.for_robot(name)
         self.faults = Faults()
         self.estimate: Estimate | None = None
         self._start = briefing.centre if start is None else start

@@ -59,6 +59,7 @@ class Localizer(FleetNode):
             raise InputError(
                 f"the namespace /{name} is not a robot's name: add `--ros-args -r __ns:=/NAME`"
             )
+        self.fleet.require_protocol_to_suit()
         briefing = Briefing.of(self.fleet)
         description = "A first guess of the position. The default is the anchors' centroid."
         start = self.given.numbers("initial_position", description, (0, briefing.dimension))

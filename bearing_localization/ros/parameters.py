@@ -14,6 +14,7 @@ from rclpy.node import Node
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet, Mount, is_ros_topic, require_ros_name
 from bearing_localization.core.network import Network
+from bearing_localization.core.settings import SENSOR_SETTINGS, Settings
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.files.params_file import mentions
 
@@ -62,23 +63,26 @@ class Parameters:
             raise InputError(f'parameter {name} is {value!r}: write it like ["r1", "r2"]')
         return self._declare(name, [item for item in value if item], description)
 
-    def table(self, base: Table) -> Table:
+    def table(self, base: Table, prefix: str = "", only: str | None = None) -> Table:
         """A dataclass of `setting`s, with the given values in place of those of `base`."""
-        entries = fields(base)  # type: ignore[arg-type]
+        entries = [e for e in fields(base) if only in (None, e.name)]  # type: ignore[arg-type]
         values = {
-            entry.name: self._take(entry.name, getattr(base, entry.name)) for entry in entries
+            entry.name: self._take(prefix + entry.name, getattr(base, entry.name))
+            for entry in entries
         }
         try:
             result = replace(base, **values)  # type: ignore[type-var]
         except InputError as error:
-            raise InputError(f"parameter {error}") from None
+            raise InputError(f"parameter {prefix}{error}") from None
         for entry in entries:
             value, about = values[entry.name], entry.metadata
             if about["limits"]:
-                self._declare(entry.name, float(value), about["description"], about["limits"])
+                self._declare(
+                    prefix + entry.name, float(value), about["description"], about["limits"]
+                )
             else:
                 choices = f" One of: {', '.join(about['choices'])}." if about["choices"] else ""
-                self._declare(entry.name, value, about["description"] + choices)
+                self._declare(prefix + entry.name, value, about["description"] + choices)
         return result
 
     def fleet(self) -> Fleet:
@@ -100,7 +104,7 @@ class Parameters:
         sigma, settings = self._given.get("bearing_sigma_deg"), fleet.settings
         if isinstance(sigma, int | float) and sigma >= 0:
             settings = replace(settings, bearing_max_error_deg=settings.max_error_for(sigma))
-        return fleet.with_settings(**asdict(self.table(settings)))
+        return self._with_own_settings(fleet).with_settings(**asdict(self.table(settings)))
 
     def problems(self, arguments: list[str]) -> dict[str, str]:
         """What was given but has no effect. Call it after all parameters are declared."""
@@ -141,6 +145,15 @@ class Parameters:
             observing_anchors=(*fleet.observing_anchors, *observing),
             moving_anchors={**fleet.moving_anchors, **moving},
         )
+
+    def _with_own_settings(self, fleet: Fleet) -> Fleet:
+        own = {robot: dict(settings) for robot, settings in fleet.own_settings.items()}
+        for child in self._children("robots"):
+            robot, _, key = child.partition(".")
+            if key in SENSOR_SETTINGS:
+                settings = self.table(Settings(), f"robots.{robot}.", only=key)
+                own.setdefault(robot, {})[key] = getattr(settings, key)
+        return replace(fleet, own_settings=own)
 
     def _children(self, parent: str) -> list[str]:
         prefix = f"{parent}."

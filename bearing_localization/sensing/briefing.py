@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Briefing:
     centre: np.ndarray
     span: float
     """The diagonal of the box around the anchors: the fleet's unit of length."""
+    fleet_settings: Settings
+    own_settings: Mapping[str, Mapping[str, Any]]
 
     @classmethod
     def of(cls, fleet: Fleet) -> Briefing:
@@ -45,7 +48,16 @@ class Briefing:
             fleet.mounts,
             network.anchor_positions.mean(axis=0),
             span or _SPAN_OF_ONE_ANCHOR_M,
+            fleet.settings,
+            fleet.own_settings,
         )
+
+    def for_robot(self, name: str) -> Briefing:
+        """With that robot's own sensor settings."""
+        own = self.own_settings.get(name, {})
+        if not own and self.settings is self.fleet_settings:
+            return self
+        return replace(self, settings=replace(self.fleet_settings, **own))
 
     def is_anchor(self, name: str) -> bool:
         return name in self.fixed_anchors or name in self.moving_anchors

@@ -26,7 +26,7 @@ from bearing_localization.io.bags.writer import PlanarMessages, Stamped, write_b
 from bearing_localization.io.files.fleet_file import write_fleet
 from bearing_localization.io.files.text import error_at, read_text, shown, to_number
 
-SENSOR_SETTINGS: dict[str, Any] = {
+FITTED_SETTINGS: dict[str, Any] = {
     "rate_hz": 10.0,
     # Bearings scatter by about 0.6°, but their errors persist from one image to the next.
     "bearing_sigma_deg": 1.3,
@@ -70,7 +70,7 @@ def import_mrclam(
     landmarks = _read_landmarks(source / "Landmark_Groundtruth.dat")
     targets = _read_barcodes(source / "Barcodes.dat", {*ROBOTS, *landmarks})
     logs = [_RobotLogs(source, robot, targets, robot in landmarks_seen_by) for robot in ROBOTS]
-    settings = Settings(score_after_s=SCORE_AFTER_S, **SENSOR_SETTINGS)
+    settings = Settings(score_after_s=SCORE_AFTER_S, **FITTED_SETTINGS)
     streams = [stream for log in logs for stream in log.streams(messages, settings.frame)]
 
     out.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ import yaml
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet, Mount, is_ros_topic
 from bearing_localization.core.network import Network
-from bearing_localization.core.settings import Settings, default_max_error
+from bearing_localization.core.settings import SENSOR_SETTINGS, Settings, default_max_error
 from bearing_localization.io.files.csv_network import read_network_csv
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
@@ -39,6 +39,7 @@ _STRUCTURE = (
     "observing_anchors",
     "moving_anchors",
     "mounts",
+    "robots",
 )
 _DERIVED_FRAMES = ("_optical", "_optical_frame", "_ned")
 _NOTHING = ("", "~", "null", "Null", "NULL")
@@ -84,6 +85,7 @@ def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
             frame: {key: list(map(float, triple)) for key, triple in asdict(mount).items()}
             for frame, mount in fleet.mounts.items()
         },
+        "robots": {name: dict(own) for name, own in fleet.own_settings.items()},
         "truth": {name: position.tolist() for name, position in network.truth.items()},
         "edges": [[names[a], names[b]] for a, b in network.planned.tolist()],
         "bearings": [{"from": names[a], "to": names[b], "direction": d} for (a, b), d in measured],
@@ -114,20 +116,30 @@ class _FleetReader:
             followers=[self._follower(node) for node in self._items(part["followers"])],
             truth={name: self._truth(name, node) for name, node in self._named(part["truth"])},
             edges=[self._edge(node) for node in self._items(part["edges"])],
-            bearing_sigma_deg=settings.bearing_sigma_deg,
-            bearing_max_error_deg=settings.bearing_max_error_deg,
-            share_bearings=settings.share_bearings,
         )
         observing = [self._anchor(node) for node in self._items(part["observing_anchors"])]
         moving = self._entries(part["moving_anchors"], "name: pose_topic")
         mounts = self._entries(part["mounts"], "frame: {xyz: [0, 0, 0], rpy_deg: [0, 0, 0]}")
+        robots = self._entries(part["robots"], "name: {compass: true}")
         return Fleet(
             network,
             settings,
             {self._mount_frame(key): self._mount(node) for key, node in mounts},
             tuple(dict.fromkeys(observing)),
             {self._anchor(key): self._topic(node) for key, node in moving},
-        )
+            {self._robot(key, network): self._own_settings(node) for key, node in robots},
+        ).with_settings()
+
+    def _robot(self, key: Node, network: Network) -> str:
+        name = self._name(key)
+        if network.followers and name not in network.names:
+            raise self._error(key, f"{name} is not in the fleet: add it under `followers`")
+        return name
+
+    def _own_settings(self, node: Node) -> dict[str, Any]:
+        given = self._record(node, SENSOR_SETTINGS)
+        settings = self._settings(given, node)
+        return {key: getattr(settings, key) for key in given}
 
     def _settings(self, given: dict[str, Node], root: Node) -> Settings:
         defaults = asdict(Settings())
