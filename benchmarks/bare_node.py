@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped as Pose
 from geometry_msgs.msg import TransformStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.experimental import EventsExecutor
-from std_msgs.msg import Float64MultiArray as Note
+from std_msgs.msg import UInt8MultiArray as Note
 
 from bearing_localization.ros import topics
 

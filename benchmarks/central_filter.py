@@ -13,7 +13,8 @@ import numpy as np
 
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Estimate
-from bearing_localization.protocols.tracking.kalman import SCALE_SIGMA, gate
+from bearing_localization.protocols.tracking.motion import SCALE_SIGMA
+from bearing_localization.protocols.tracking.outliers import gate
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S, Briefing
 from bearing_localization.sensing.faults import Faults
 from bearing_localization.sensing.sensors import Ray, Sensors

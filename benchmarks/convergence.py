@@ -89,7 +89,7 @@ def run_accelerated(network: Network, loss: float, delay: int, most: int) -> tup
         if shares[-1] <= _SHED:
             break
     outputs = linked.step((linked.rounds + 1) / fleet.settings.rate_hz).values()
-    size = sum(_NOTE_BYTES + 8 * len(pack(note)) for out in outputs for note in out.notes.values())
+    size = sum(_NOTE_BYTES + len(pack(note)) for out in outputs for note in out.notes.values())
     size += _ESTIMATE_BYTES * sum(len(robot.listens_to()) for robot in linked.robots.values())
     return shares, size / len(network.followers)
 

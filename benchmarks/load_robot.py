@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 import yaml
 from hosts import Hosts, sealed
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import UInt8MultiArray
 
 from bearing_localization.bringup.plan import plan_nodes
 from bearing_localization.bringup.processes import NodeProcesses
@@ -134,7 +134,7 @@ def cpu():
             localizer, script = ros.start(*command), Path(__file__).with_name("bare_node.py")
             bare = ros.start(sys.executable, script, executor, ring.first, *ring.neighbours)
             for name in ring.neighbours:
-                ros.heard(f"/bare/{name}", Float64MultiArray)
+                ros.heard(f"/bare/{name}", UInt8MultiArray)
             counts = (ros.estimates(name).__len__ for name in (ring.first, "bare"))
             counters = (cpu_percent(localizer), cpu_percent(bare), *counts)
             ros.wait_until_connected(ring.first)

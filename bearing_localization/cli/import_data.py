@@ -27,6 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--storage", choices=STORAGES, default=STORAGES[0], help="bag format (default: %(default)s)"
     )
+    parser.add_argument(
+        "--no-compass", action="store_true", help="dead-reckon the wheels, with no Vicon heading"
+    )
     parser.add_argument("--force", action="store_true", help="replace fleet.yaml and bag in OUT")
     add_json_flag(parser)
 
@@ -36,7 +39,13 @@ def run(arguments: argparse.Namespace) -> int:
     fleet, bag = out / "fleet.yaml", out / "bag"
     for path in fleet, bag:
         refuse_overwrite(path, arguments.force)
-    tallies = import_mrclam(arguments.source, out, arguments.landmarks_seen_by, arguments.storage)
+    tallies = import_mrclam(
+        arguments.source,
+        out,
+        arguments.landmarks_seen_by,
+        arguments.storage,
+        not arguments.no_compass,
+    )
     if arguments.json:
         robots = {robot: asdict(tally) for robot, tally in tallies.items()}
         print_json({"fleet": str(fleet), "bag": str(bag), "robots": robots})

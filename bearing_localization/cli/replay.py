@@ -83,6 +83,7 @@ def _print_json(score: Score, fleet: Fleet, bag: Bag, out: Path) -> None:
         {
             "rmse": score.rmse,
             "inside_95": score.inside_95,
+            "heading_rmse_deg": score.heading_rmse_deg,
             "window": score.window,
             "robots": {name: result._asdict() for name, result in score.robots.items()},
             "not_scored_because": score.reason,
@@ -104,6 +105,8 @@ def _print_for_people(score: Score, bag: Bag, out: Path) -> None:
             ),
         )
         start, end = (time - bag.start for time in score.window)
+        if score.heading_rmse_deg is not None:
+            print(f"\nThe headings have an RMSE of {score.heading_rmse_deg:.2f}°.", end="")
         print(f"\nScored from {start:.1f} s to {end:.1f} s of the bag.")
     else:
         print(f"Not scored: {score.reason}.")

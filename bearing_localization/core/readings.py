@@ -10,6 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 Vector = tuple[float, ...]
+NOT_ESTIMATED = 1e6
+"""The variance of an angle that is only passed on, so that a filter gives it no weight."""
+POSITION_ONLY = np.diag([0.0, 0.0, 1e-6, *[NOT_ESTIMATED] * 3])
+"""A pose's covariance before its position is filled in. A plane has no height."""
 
 
 class Bearing(NamedTuple):
@@ -20,21 +24,24 @@ class Bearing(NamedTuple):
 
 
 class Odometry(NamedTuple):
-    """Holds no position, so a simulator's true pose cannot reach a protocol through it."""
+    """Only changes of its position are read, so a simulator's true pose gives nothing away."""
 
     stamp: float
     frame: str
     child_frame: str
     velocity: Vector
-    velocity_variance: float
+    velocity_variances: Vector
     orientation: Vector
     turn_rate: float = 0.0
+    position: Vector = (0.0, 0.0, 0.0)
+    yaw_variance: float = 0.0
 
 
 class Imu(NamedTuple):
     stamp: float
     frame: str
     orientation: Vector | None
+    yaw_variance: float = 0.0
 
 
 class Estimate(NamedTuple):
@@ -44,11 +51,15 @@ class Estimate(NamedTuple):
     frame: str
     position: np.ndarray
     covariance: np.ndarray
+    orientation: Vector | None = None
+    pose_covariance: np.ndarray | None = None
+    """Where the orientation is estimated too: 6 × 6, as in a ROS pose."""
 
 
 class TruePosition(NamedTuple):
     stamp: float
     position: Vector
+    orientation: Vector | None = None
 
 
 Reading = Bearing | Odometry | Imu | Estimate

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry, Vector
+from bearing_localization.core.readings import (
+    NOT_ESTIMATED,
+    Bearing,
+    Estimate,
+    Imu,
+    Odometry,
+    Vector,
+)
 
 
 def seconds(stamp: Any) -> float:
@@ -35,9 +42,11 @@ def odometry_from(message: Any) -> Odometry:
         message.header.frame_id,
         message.child_frame_id,
         xyz(message.twist.twist.linear),
-        float(covariance[0]) + float(covariance[7]) + float(covariance[14]),
+        (float(covariance[0]), float(covariance[7]), float(covariance[14])),
         xyzw(message.pose.pose.orientation),
         message.twist.twist.angular.z,
+        xyz(message.pose.pose.position),
+        float(message.pose.covariance[35]),
     )
 
 
@@ -45,15 +54,19 @@ def imu_from(message: Any) -> Imu:
     """From a sensor_msgs/Imu, where a first variance of -1 means "no orientation"."""
     has_orientation = message.orientation_covariance[0] != -1
     orientation = xyzw(message.orientation) if has_orientation else None
-    return Imu(seconds(message.header.stamp), message.header.frame_id, orientation)
+    variance = float(message.orientation_covariance[8])
+    return Imu(seconds(message.header.stamp), message.header.frame_id, orientation, variance)
 
 
 def estimate_from(message: Any, dimension: int) -> Estimate:
     """From a geometry_msgs/PoseWithCovarianceStamped."""
     pose = message.pose
+    covariance = pose.covariance.reshape(6, 6)
     return Estimate(
         seconds(message.header.stamp),
         message.header.frame_id,
         np.array(xyz(pose.pose.position)[:dimension]),
-        pose.covariance.reshape(6, 6)[:dimension, :dimension],
+        covariance[:dimension, :dimension],
+        xyzw(pose.pose.orientation),
+        covariance if 0 < covariance[5, 5] < NOT_ESTIMATED else None,
     )

@@ -10,10 +10,10 @@ from bearing_localization.sensing.briefing import drift_variance
 
 
 class FixedAnchor(Estimator):
-    def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+    def update(self, now: float) -> Estimate:
         briefing = self._context.briefing
         covariance = briefing.least_variance * np.eye(briefing.dimension)
-        return briefing.fixed_anchors[self._context.name], covariance
+        return self._estimate(now, briefing.fixed_anchors[self._context.name], covariance)
 
     def velocity(self, now: float) -> Vector:
         return (0.0,) * self._context.briefing.dimension
@@ -29,12 +29,20 @@ class MovingAnchor(Estimator):
             self.pose = pose
             self._travel_at_pose = self._context.sensors.odometer.travel(pose.stamp)
 
-    def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+    def update(self, now: float) -> Estimate:
         briefing, odometer = self._context.briefing, self._context.sensors.odometer
         identity = np.eye(briefing.dimension)
         if self.pose is None:
-            return briefing.moving_anchors[self._context.name], briefing.no_fix_sigma**2 * identity
-        sigma = briefing.odom_sigma if odometer.is_running(now) else briefing.speed_sigma
+            listed = briefing.moving_anchors[self._context.name]
+            return self._estimate(now, listed, briefing.no_fix_sigma**2 * identity)
+        has_odometry = odometer.is_running(now) and briefing.settings.compass
+        sigma = briefing.odom_sigma if has_odometry else briefing.speed_sigma
         drift = drift_variance(sigma, abs(now - self.pose.stamp)) + briefing.least_variance
         travelled = np.subtract(odometer.travel(now), self._travel_at_pose)
-        return self.pose.position + travelled, self.pose.covariance + drift * identity
+        position = self.pose.position + briefing.settings.compass * travelled
+        return self._estimate(now, position, self.pose.covariance + drift * identity)
+
+    def velocity(self, now: float) -> Vector:
+        """Without a compass, odometry does not tell which way it goes."""
+        briefing = self._context.briefing
+        return super().velocity(now) if briefing.settings.compass else (0.0,) * briefing.dimension

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
+from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.neighbourhood import Neighbourhood
+from bearing_localization.protocols.notes import Note
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults
 from bearing_localization.sensing.sensors import Ray, Sensors
@@ -28,12 +30,10 @@ class Context:
 class Estimator(ABC):
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.hops = 0
-        """How many sightings away the nearest anchor, or robot with a fix of its own, is."""
 
     @abstractmethod
-    def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
-        """Do one round, and return the position and its covariance."""
+    def update(self, now: float) -> Estimate:
+        """Do one round."""
 
     def prepare(self, target: str, ray: Ray) -> Ray:
         """An own sighting, as it is to be used and shared."""
@@ -42,6 +42,18 @@ class Estimator(ABC):
     def velocity(self, now: float) -> Vector:
         return self._context.sensors.odometer.velocity(now)
 
-    def bundle_for(self, neighbour: str) -> np.ndarray | None:
-        """What this protocol tells one neighbour."""
-        return None
+    def complete(self, note: Note, neighbour: Neighbour) -> Note:
+        """Add what this protocol tells one neighbour."""
+        return note
+
+    def problems(self) -> dict[str, str]:
+        """One line for each thing that is being made up for."""
+        return {}
+
+    def learned(self) -> dict[str, float]:
+        return {}
+
+    def _estimate(self, now: float, position: np.ndarray, covariance: np.ndarray) -> Estimate:
+        """With the robot's own orientation passed on."""
+        frame, sensors = self._context.briefing.settings.frame, self._context.sensors
+        return Estimate(now, frame, position, covariance, sensors.orientation(now))

@@ -26,6 +26,8 @@ class Health(NamedTuple):
     """One line for each kind of present problem."""
     counts: dict[str, int]
     """How often each kind of fault has happened."""
+    learned: dict[str, float]
+    """What the protocol has found out about the sensors."""
 
 
 def assess(
@@ -44,7 +46,7 @@ def assess(
         if estimate is not None and _shares_spot(context.briefing, estimate, neighbour):
             detail = f"{name} and {neighbour.name} are in one spot, where a bearing has no meaning"
             context.faults.record(now, "same_spot", f"{detail}; are they one robot with two names?")
-    problems = context.faults.recent(now)
+    problems = context.faults.recent(now) | context.sensors.problems() | estimator.problems()
     if unheard:
         problems["silent_neighbour"] = "; ".join(_why_unheard(context, n) for n in unheard[:5])
     problems.update(clock_problems({neighbour.name: neighbour.clock for neighbour in in_touch}))
@@ -57,6 +59,7 @@ def assess(
         sorted(neighbour.name for neighbour in unheard),
         problems,
         dict(context.faults.counts),
+        estimator.learned(),
     )
 
 

@@ -8,13 +8,15 @@ from collections import deque
 import numpy as np
 
 from bearing_localization.core.readings import Estimate
-from bearing_localization.protocols.notes import MOST_RAYS, Note
+from bearing_localization.protocols.notes import MOST_RAYS, Glimpse, Note, View
 from bearing_localization.sensing.remote_clock import RemoteClock
 from bearing_localization.sensing.sensors import Ray
 
 # An older stamp means "overtaken in transit" for this long, and after that "its clock went back".
 _REORDERING_S = 0.5
-_PAST_ESTIMATES = 64
+_REMEMBERED = 64
+# A neighbour whose notes never come is taken at its published estimate, after this wait.
+_NOTE_WAIT_S = 1.0
 
 
 class Neighbour:
@@ -26,11 +28,14 @@ class Neighbour:
         self.own_ray: Ray | None = None
         self.shared_ray: Ray | None = None
         self.seen_at = self.watched_at = self.disputed_at = -math.inf
-        self.estimates: deque[Estimate] = deque(maxlen=_PAST_ESTIMATES)
+        self.estimates: deque[Estimate] = deque(maxlen=_REMEMBERED)
         self.heard_at = -math.inf
         self.note: Note | None = None
         self.noted_at = -math.inf
         self.note_time = -math.inf
+        self.view: View | None = None
+        self.viewed_at = -math.inf
+        self._notes: deque[tuple[float, Note]] = deque(maxlen=_REMEMBERED)
         self.clock = RemoteClock()
         self._unshared: deque[Ray] = deque(maxlen=MOST_RAYS)
         self._estimate_stamp = -math.inf
@@ -64,6 +69,14 @@ class Neighbour:
             or now - self.noted_at > _REORDERING_S
         ):
             self.note, self.noted_at, self.note_time = note, now, stamp
+            self._notes.append((stamp - (note.pose.age if note.pose else 0.0), note))
+            if view := note.view:
+                shift = stamp - note.stamp
+                glimpses = {
+                    key: Glimpse(ray._replace(stamp=ray.stamp + shift), samples)
+                    for key, (ray, samples) in view.glimpses.items()
+                }
+                self.view, self.viewed_at = view._replace(glimpses=glimpses), stamp
         if note.sees_you:
             self.watched_at = now
         rays = []
@@ -81,6 +94,18 @@ class Neighbour:
             return estimate.position
         return estimate.position + np.multiply(self.note.velocity, time - estimate.stamp)
 
-    def estimate_before(self, time: float) -> Estimate:
-        """Made before `time` if possible, and so untouched by a sighting made then."""
-        return next((e for e in reversed(self.estimates) if e.stamp < time), self.estimates[0])
+    def sends_no_notes(self, now: float) -> bool:
+        return self.note is None and now - self.met_at > _NOTE_WAIT_S
+
+    def estimate_near(self, time: float) -> Estimate:
+        return min(self.estimates, key=lambda estimate: abs(estimate.stamp - time))
+
+    def note_near(self, time: float) -> tuple[float, Note]:
+        """With the time of its pose, in our clock."""
+        nearest = self._notes[-1]
+        for entry in reversed(self._notes):
+            if abs(entry[0] - time) > abs(nearest[0] - time):
+                break
+            if entry[0] != nearest[0]:
+                nearest = entry
+        return nearest

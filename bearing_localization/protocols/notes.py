@@ -1,10 +1,10 @@
-"""What one robot tells one neighbour, beside its estimate, and how that is packed as numbers."""
+"""What one robot tells one neighbour beside its estimate, and how that is packed as bytes."""
 
 from __future__ import annotations
 
 import math
-from array import array
-from collections.abc import Sequence
+import struct
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,56 @@ from bearing_localization.sensing.sensors import Ray
 from bearing_localization.sensing.validation import FARTHEST_M, FASTEST_MPS, unit
 
 MOST_RAYS = 4
-_FORMAT = 1
-_HEADER = 7
+MOST_IN_VIEW = 12
+
+SHARED_ERRORS = 48
+"""How many random variables a fleet's errors are written in; see `tracking.fusion`."""
+
+_FORMAT = 2
+_HEADER = struct.Struct("<5BHd")
+_SEES_YOU, _DISPUTED, _BUNDLE, _POSE, _DOUBTED, _WANTS_VIEW, _BLAME = (1 << n for n in range(7))
 _LARGEST_NUMBER = 1e12
+_STEPS = 32767
+
+
+class Pose(NamedTuple):
+    """Where a robot that runs `tracking` takes itself to be."""
+
+    position: np.ndarray
+    errors: np.ndarray
+    """Weights on the shared errors: of each axis, of its rays' yaw, and of their stamps."""
+    speed_sigma: float = 0.0
+    tilt_sigma: float = 0.0
+    is_doubted: bool = False
+    age: float = 0.0
+    """How long before the note's stamp it held."""
+
+
+class Glimpse(NamedTuple):
+    ray: Ray
+    """In the robot's own frame, as if made from where it is at the note's stamp."""
+    samples: int
+    """Of how many sightings it is the median."""
+
+
+class View(NamedTuple):
+    """What a robot sees at present, for a neighbour that seeks a pose or checks its own."""
+
+    compass_variance: float
+    """Infinite without a compass."""
+    speed: float
+    speed_sigma: float
+    glimpses: dict[int, Glimpse]
+    """By the `key_of` their target."""
+
+
+class Blame(NamedTuple):
+    """An anchor that the sender has found to be wrong."""
+
+    anchor: int
+    """The `key_of` its name."""
+    pull: float
+    """How far it had drawn the sender, in metres."""
 
 
 class Note(NamedTuple):
@@ -30,47 +77,130 @@ class Note(NamedTuple):
     hops: int
     """The length of the sender's shortest chain of sightings to an anchor, or to a fix."""
     rays: tuple[Ray, ...]
-    bundle: np.ndarray | None
+    """In the global frame, as far as the sender knows it."""
+    bundle: np.ndarray | None = None
     """A position and its probes, from a robot that runs a linear protocol."""
+    pose: Pose | None = None
+    wants_view: bool = False
+    view: View | None = None
+    blame: Blame | None = None
 
 
-def pack(note: Note) -> array[float]:
-    flags = (note.sees_you, note.disputed, note.hops, len(note.rays))
-    numbers = array("d", (_FORMAT, len(note.velocity), note.stamp, *flags, *note.velocity))
-    for ray in note.rays:
-        numbers.extend((ray.stamp, *ray.direction, *ray.offset))
+def key_of(name: str) -> int:
+    return zlib.crc32(name.encode(errors="replace"))
+
+
+def pack(note: Note) -> bytes:
+    pose, view, d = note.pose, note.view, len(note.velocity)
+    marks = {
+        _SEES_YOU: note.sees_you,
+        _DISPUTED: note.disputed,
+        _BUNDLE: note.bundle is not None,
+        _POSE: pose is not None,
+        _DOUBTED: pose is not None and pose.is_doubted,
+        _WANTS_VIEW: note.wants_view,
+        _BLAME: note.blame is not None,
+    }
+    flags = sum(flag for flag in marks if marks[flag])
+    counts = len(note.rays), len(view.glimpses) if view else 0, min(note.hops, 0xFFFF)
+    parts = [_HEADER.pack(_FORMAT, d, flags, *counts, note.stamp), _floats(*note.velocity)]
+    parts += map(pack_ray, note.rays)
+    if view and view.glimpses:
+        parts.append(_floats(1 / math.sqrt(view.compass_variance), view.speed, view.speed_sigma))
+        for key, (ray, samples) in view.glimpses.items():
+            parts += struct.pack("<IB", key, min(samples, 255)), pack_ray(ray)
     if note.bundle is not None:
-        numbers.frombytes(note.bundle.tobytes())
-    return numbers
+        parts.append(note.bundle.astype("<f8").tobytes())
+    if pose is not None:
+        scales = abs(pose.errors).max(axis=1) / _STEPS + 1e-30
+        parts.append(pose.position.astype("<f8").tobytes())
+        parts.append(_floats(pose.speed_sigma, pose.tilt_sigma, pose.age, *scales.tolist()))
+        parts.append(np.rint(pose.errors / scales[:, None]).astype("<i2").tobytes())
+    if note.blame is not None:
+        parts.append(struct.pack("<If", *note.blame))
+    return b"".join(parts)
 
 
-def unpack(numbers: Sequence[float], dimension: int) -> Note:
-    everything = np.asarray(numbers, dtype=float)
+def unpack(data: bytes, dimension: int) -> Note:
+    reader = _Reader(data)
+    version, size, flags, ray_count, view_count, hops, stamp = reader.numbers(_HEADER.format)
     if (
-        len(numbers) < _HEADER + dimension
-        or (numbers[0], numbers[1]) != (_FORMAT, dimension)
-        or numbers[6] not in range(MOST_RAYS + 1)
-        or not abs(everything).max() < _LARGEST_NUMBER
+        (version, size) != (_FORMAT, dimension)
+        or ray_count > MOST_RAYS
+        or view_count > MOST_IN_VIEW
     ):
         raise _unreadable()
-    ray_size, rays_start = 1 + 2 * dimension, _HEADER + dimension
-    rays_end = rays_start + int(numbers[6]) * ray_size
-    velocity = tuple(numbers[_HEADER:rays_start])
-    bundle_size = len(numbers) - rays_end
-    if bundle_size not in (0, (1 + PROBES) * dimension) or math.hypot(*velocity) > FASTEST_MPS:
+    velocity = reader.numbers(f"<{dimension}f")
+    rays = tuple([reader.ray(dimension) for _ in range(ray_count)])
+    view = reader.view(dimension, view_count) if view_count else None
+    bundle = reader.rows("<f8", 1 + PROBES, dimension) if flags & _BUNDLE else None
+    pose = reader.pose(dimension, bool(flags & _DOUBTED)) if flags & _POSE else None
+    blame = Blame(*reader.numbers("<If")) if flags & _BLAME else None
+    if reader.end != len(data) or math.hypot(*velocity) > FASTEST_MPS:
         raise _unreadable()
-    rays = []
-    for start in range(rays_start, rays_end, ray_size):
-        middle = start + 1 + dimension
-        direction = unit(tuple(numbers[start + 1 : middle]), "bad_note", "a shared sighting")
-        offset = tuple(numbers[middle : start + ray_size])
+    marks = bool(flags & _SEES_YOU), bool(flags & _DISPUTED)
+    return Note(
+        stamp, velocity, *marks, hops, rays, bundle, pose, bool(flags & _WANTS_VIEW), view, blame
+    )
+
+
+def pack_ray(ray: Ray) -> bytes:
+    return struct.pack("<d", ray.stamp) + _floats(*ray.direction, *ray.offset)
+
+
+def _floats(*numbers: float) -> bytes:
+    return struct.pack(f"<{len(numbers)}f", *numbers)
+
+
+class _Reader:
+    """Refuses what is cut short, and any number that is not finite."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self.end = 0
+
+    def numbers(self, layout: str) -> tuple:
+        numbers = struct.unpack(layout, self._take(struct.calcsize(layout)))
+        if not math.hypot(*numbers) < _LARGEST_NUMBER:
+            raise _unreadable()
+        return numbers
+
+    def rows(self, kind: str, count: int, width: int) -> np.ndarray:
+        rows = np.frombuffer(self._take(count * width * np.dtype(kind).itemsize), kind)
+        if not abs(rows).max() < _LARGEST_NUMBER:
+            raise _unreadable()
+        return rows.reshape(count, width)
+
+    def ray(self, dimension: int) -> Ray:
+        numbers = self.numbers(f"<d{2 * dimension}f")
+        direction, offset = numbers[1 : 1 + dimension], numbers[1 + dimension :]
         if math.hypot(*offset) > FARTHEST_M:
             raise _unreadable()
-        rays.append(Ray(numbers[start], direction, offset))
-    bundle = everything[rays_end:].reshape(-1, dimension) if bundle_size else None
-    stamp, sees_you, disputed, hops = numbers[2:6]
-    return Note(stamp, velocity, bool(sees_you), bool(disputed), int(hops), tuple(rays), bundle)
+        return Ray(numbers[0], unit(direction, "bad_note", "a shared sighting"), offset)
+
+    def view(self, dimension: int, count: int) -> View:
+        precision, speed, speed_sigma = self.numbers("<3f")
+        glimpses = {}
+        for _ in range(count):
+            key, samples = self.numbers("<IB")
+            glimpses[key] = Glimpse(self.ray(dimension), samples)
+        return View(precision**-2 if precision > 1e-6 else math.inf, speed, speed_sigma, glimpses)
+
+    def pose(self, dimension: int, is_doubted: bool) -> Pose:
+        position = self.numbers(f"<{dimension}d")
+        speed_sigma, tilt_sigma, age, *scales = self.numbers(f"<{dimension + 5}f")
+        if math.hypot(*position, _STEPS * math.hypot(*scales)) > FARTHEST_M:
+            raise _unreadable()
+        errors = self.rows("<i2", dimension + 2, SHARED_ERRORS) * np.array(scales)[:, None]
+        return Pose(np.array(position), errors, speed_sigma, tilt_sigma, is_doubted, age)
+
+    def _take(self, size: int) -> bytes:
+        start, self.end = self.end, self.end + size
+        if self.end > len(self._data):
+            raise _unreadable()
+        return self._data[start : self.end]
 
 
 def _unreadable() -> Refusal:
-    return Refusal("bad_note", "a note that cannot be read; give all robots the same fleet file")
+    cure = "give all robots the same fleet file and release"
+    return Refusal("bad_note", f"a note that cannot be read; {cure}")

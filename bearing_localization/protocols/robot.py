@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +76,7 @@ class Robot:
         except Refusal as refusal:
             self.faults.refuse(now, f"/{sender}/estimate", refusal)
 
-    def read(self, now: float, sender: str, note: Note | Sequence[float]) -> None:
+    def read(self, now: float, sender: str, note: Note | bytes) -> None:
         """A neighbour's note, as it was made or packed."""
         self._set_time(now)
         if self._is_anchor:
@@ -113,40 +113,42 @@ class Robot:
             except Refusal as refusal:
                 self.faults.refuse(now, f"/{self.name}/bearings", refusal)
         neighbourhood.expire(now)
-        position, covariance = self._update(now)
-        disputed = now - self._twin_at < _TWIN_MEMORY_S
-        if disputed:
-            covariance = covariance + self._no_fix()
-        self.estimate = Estimate(now, self.briefing.settings.frame, position, covariance)
-        velocity = self._estimator.velocity(now)
-        notes = {
-            neighbour.name: Note(
-                now,
-                velocity,
-                neighbour.own_ray is not None,
-                disputed,
-                self._estimator.hops,
-                neighbour.rays_to_share() if self.briefing.settings.share_bearings else (),
-                self._estimator.bundle_for(neighbour.name),
-            )
-            for neighbour in neighbourhood.in_touch(now)
-            if not self.briefing.is_anchor(neighbour.name)
-        }
+        self.estimate = estimate = self._update(now)
+        if disputed := now - self._twin_at < _TWIN_MEMORY_S:
+            covariance = estimate.covariance + self._no_fix()
+            self.estimate = estimate._replace(covariance=covariance, pose_covariance=None)
+        try:
+            notes = self._notes(now, disputed)
+        except np.linalg.LinAlgError:
+            self.estimate, notes = self._start_again(now), {}
         return Output(self.estimate, notes, rays)
 
     def health(self, now: float) -> Health:
         return assess(self._context, self._estimator, self.estimate, self._started_at, now)
 
-    def _update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+    def _update(self, now: float) -> Estimate:
         self._started_at = min(self._started_at, now)
         try:
             with np.errstate(all="ignore"):
                 return self._estimator.update(now)
         except (ArithmeticError, np.linalg.LinAlgError):
-            detail = "the estimate diverged and starts again; check the sightings and share them"
-            self.faults.record(now, "diverged", detail)
-            self._forget()
-            return self._start, self._no_fix()
+            return self._start_again(now)
+
+    def _notes(self, now: float, disputed: bool) -> dict[str, Note]:
+        notes, velocity = {}, None
+        for neighbour in self._context.neighbourhood.in_touch(now):
+            if not self.briefing.is_anchor(neighbour.name):
+                velocity = velocity or self._estimator.velocity(now)
+                rays = neighbour.rays_to_share() if self.briefing.settings.share_bearings else ()
+                note = Note(now, velocity, neighbour.own_ray is not None, disputed, 0, rays)
+                notes[neighbour.name] = self._estimator.complete(note, neighbour)
+        return notes
+
+    def _start_again(self, now: float) -> Estimate:
+        detail = "the estimate diverged and starts again; check the sightings and share them"
+        self.faults.record(now, "diverged", detail)
+        self._forget()
+        return Estimate(now, self.briefing.settings.frame, self._start, self._no_fix())
 
     def _set_time(self, now: float) -> None:
         if now >= self._time:

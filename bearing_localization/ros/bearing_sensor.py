@@ -144,7 +144,7 @@ class BearingSensor(FleetNode):
     def _send_anchor_pose(self, name: str, stamp: Time, position: np.ndarray, sigma: float) -> None:
         covariance = sigma**2 * np.eye(len(position))
         pose = Estimate(seconds(stamp), self.fleet.settings.frame, position, covariance)
-        self._anchor_poses[name].publish(self._pose_writer.fill(stamp, pose, None))
+        self._anchor_poses[name].publish(self._pose_writer.fill(stamp, pose))
 
     def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:
         self._reports += 1

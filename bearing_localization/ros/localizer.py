@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import UInt8MultiArray
 
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import is_ros_name
@@ -40,7 +40,7 @@ class Localizer(FleetNode):
         self._twin_watch = TwinWatch(self, self.inbox, robot.meet_twin)
 
         self.subscribe_to_sensors("", robot.sense)
-        self.inbox.open(Float64MultiArray, topics.NOTES, topics.BURSTS, self._on_note)
+        self.inbox.open(UInt8MultiArray, topics.NOTES, topics.BURSTS, self._on_note)
         if pose_topic := self.fleet.moving_anchors.get(robot.name):
             self.subscribe_to_pose(pose_topic, robot.sense)
         period_s = 1 / self.fleet.settings.rate_hz
@@ -70,8 +70,8 @@ class Localizer(FleetNode):
             self._map_to_odom.odometry = message
         return super().convert_odometry(message)
 
-    def _on_note(self, now: float, message: Float64MultiArray) -> None:
-        self._robot.read(now, sender_of(message), message.data)
+    def _on_note(self, now: float, message: UInt8MultiArray) -> None:
+        self._robot.read(now, sender_of(message), message.data.tobytes())
 
     def _step(self) -> None:
         nanoseconds = self.read_inbox()
@@ -81,8 +81,7 @@ class Localizer(FleetNode):
         now, stamp = nanoseconds * 1e-9, stamp_of(nanoseconds)
         estimate, notes, _ = self._robot.step(now)
         self._follow_neighbours()
-        orientation = self._robot.sensors.orientation(now)
-        message = self._estimate_writer.fill(stamp, estimate, orientation)
+        message = self._estimate_writer.fill(stamp, estimate)
         self._estimates.publish(message)
         self._twin_watch.expect(message)
         for neighbour, note in notes.items():
@@ -100,7 +99,7 @@ class Localizer(FleetNode):
             self.destroy_publisher(self._talking.pop(name))
         for name in talks_to - self._talking.keys():
             topic = f"/{name}/{topics.NOTES}"
-            self._talking[name] = self.create_publisher(Float64MultiArray, topic, topics.LATEST)
+            self._talking[name] = self.create_publisher(UInt8MultiArray, topic, topics.LATEST)
 
     def _listen_to(self, name: str) -> Subscription:
         hear = self._robot.hear
@@ -122,6 +121,7 @@ class Localizer(FleetNode):
             "neighbours": health.neighbours,
             "unheard": health.unheard,
             "faults": health.counts,
+            "learned": health.learned,
         }
         return [
             diagnostics.status(name + diagnostics.LOCALIZER_SUFFIX, name, level, summary, values)

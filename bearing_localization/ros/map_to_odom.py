@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from bearing_localization.core.readings import Estimate
-from bearing_localization.io.messages import odometry_from, xyz
+from bearing_localization.io.messages import odometry_from
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import topics
 from bearing_localization.ros.outgoing import set_xyz, set_xyzw
@@ -40,8 +40,7 @@ class MapToOdom:
             return
         if not self._robot.briefing.has_fix(estimate.covariance):
             return
-        position = xyz(odometry.pose.pose.position)
-        pose = odom_frame_pose(self._robot.sensors, estimate, odometry_from(odometry), position)
+        pose = odom_frame_pose(self._robot.sensors, estimate, odometry_from(odometry))
         if pose is None:
             return
         transform = TransformStamped(child_frame_id=odometry.header.frame_id)

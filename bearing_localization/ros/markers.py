@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point
@@ -12,6 +14,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from bearing_localization.core.readings import Estimate
 from bearing_localization.monitor.monitor import Review
+from bearing_localization.protocols.tracking.state import UNKNOWN_YAW_VARIANCE
 from bearing_localization.ros.outgoing import set_xyz, set_xyzw
 from bearing_localization.sensing.briefing import Briefing
 
@@ -36,6 +39,7 @@ def markers_of(review: Review, briefing: Briefing, stamp: Time) -> MarkerArray:
         canvas.body("robots", Marker.SPHERE, label, places[name], colour)
         if briefing.has_fix(robot.estimate.covariance):
             canvas.ellipsoid(robot.estimate, colour)
+            canvas.heading(robot.estimate, colour)
     ends = [(places.get(observer), places.get(target)) for observer, target in review.sightings]
     canvas.lines([(a, b) for a, b in ends if a is not None and b is not None])
     return MarkerArray(markers=canvas.markers)
@@ -68,6 +72,17 @@ class _Canvas:
         set_xyz(marker.pose.position, estimate.position)
         set_xyzw(marker.pose.orientation, tuple(Rotation.from_matrix(axes).as_quat()))
         set_xyz(marker.scale, widths)
+
+    def heading(self, estimate: Estimate, colour: Colour) -> None:
+        """An arrow, for a robot that knows which way it faces."""
+        orientation, covariance = estimate.orientation, estimate.pose_covariance
+        if orientation is None or covariance is None or not covariance[5, 5] < UNKNOWN_YAW_VARIANCE:
+            return
+        if 0.5 < (length := math.hypot(*orientation)) < 2:
+            marker = self._add("headings", Marker.ARROW, colour)
+            set_xyz(marker.pose.position, estimate.position)
+            set_xyzw(marker.pose.orientation, tuple(part / length for part in orientation))
+            set_xyz(marker.scale, (2 * self._size, self._size / 4, self._size / 4))
 
     def lines(self, segments: list[tuple[np.ndarray, np.ndarray]]) -> None:
         if not segments:

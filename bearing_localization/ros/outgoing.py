@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
-from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from std_msgs.msg import MultiArrayDimension, UInt8MultiArray
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.core.readings import POSITION_ONLY, Estimate, Vector
 from bearing_localization.protocols.notes import Note, pack
 from bearing_localization.sensing.rotations import IDENTITY
-
-# Orientation is passed on, not estimated, so a filter that fuses it must give it no weight.
-_ORIENTATION_VARIANCE = 1e6
-_HEIGHT_VARIANCE_IN_2D = 1e-6
 
 
 def stamp_of(nanoseconds: int) -> Time:
@@ -46,31 +43,29 @@ class EstimateWriter:
     def __init__(self) -> None:
         self._message = PoseWithCovarianceStamped()
         self._covariance = self._message.pose.covariance.reshape(6, 6)
-        self._covariance[2, 2] = _HEIGHT_VARIANCE_IN_2D
-        self._covariance[3:, 3:] = _ORIENTATION_VARIANCE * np.eye(3)
 
-    def fill(
-        self, stamp: Time, estimate: Estimate, orientation: Vector | None
-    ) -> PoseWithCovarianceStamped:
+    def fill(self, stamp: Time, estimate: Estimate) -> PoseWithCovarianceStamped:
         message, dimension = self._message, len(estimate.position)
         message.header.stamp, message.header.frame_id = stamp, estimate.frame
         set_xyz(message.pose.pose.position, estimate.position)
-        set_xyzw(message.pose.pose.orientation, orientation or IDENTITY)
+        set_xyzw(message.pose.pose.orientation, estimate.orientation or IDENTITY)
+        known = estimate.pose_covariance
+        self._covariance[:] = POSITION_ONLY if known is None else known
         self._covariance[:dimension, :dimension] = estimate.covariance
         return message
 
 
 class NoteWriter:
-    """A note is an array of numbers, labelled with its sender's name."""
+    """A note is an array of bytes, labelled with its sender's name."""
 
     def __init__(self, sender: str) -> None:
-        self._message = Float64MultiArray()
+        self._message = UInt8MultiArray()
         self._message.layout.dim.append(MultiArrayDimension(label=sender))
 
-    def fill(self, note: Note) -> Float64MultiArray:
-        self._message.data = pack(note)
+    def fill(self, note: Note) -> UInt8MultiArray:
+        self._message.data = array("B", pack(note))
         return self._message
 
 
-def sender_of(note: Float64MultiArray) -> str:
+def sender_of(note: UInt8MultiArray) -> str:
     return note.layout.dim[0].label if note.layout.dim else ""

@@ -42,7 +42,11 @@ class Frames:
             for stem in (name, name.removesuffix("_link"), name.removesuffix("_frame")):
                 known[f"{stem}_optical"] = known[f"{stem}_optical_frame"] = optical
         known.update(sensors)
-        self._known = known | {prefix + name: frame for name, frame in known.items()}
+        self._known = {
+            start + name: frame
+            for start in (f"{robot}_", prefix, "")
+            for name, frame in known.items()
+        }
         self._known[global_frame] = GLOBAL
         self._known[f"{global_frame}_ned"] = Frame(False, _NED_AXES)
 
@@ -61,7 +65,8 @@ class Frames:
 
         By aerospace custom, a body whose orientation is given in NED has z down.
         """
-        frame = self.find(child)
+        frame = self.find(child.removesuffix("_ned"))
         if frame is not None and frame.on_body and frame is not BODY:
-            return frame.rotation
+            is_flipped = child.endswith("_ned")
+            return compose(frame.rotation, _FORWARD_RIGHT_DOWN) if is_flipped else frame.rotation
         return _FORWARD_RIGHT_DOWN if parent.endswith("_ned") else IDENTITY

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 
 from bearing_localization.core.readings import Vector
 from bearing_localization.sensing.rotations import slerp
 
 ODOMETRY_TIMEOUT_S = 1.5
-_LONGEST_ORIENTATION_GAP_S = 1.5
+_TREND_S = 0.09
 _SMOOTH_GAP_S = 0.25
 _MOST_SAMPLES = 20_000
 
@@ -25,14 +26,16 @@ class Orientations:
         self._keep_s = keep_s
         self._stamps: list[float] = []
         self._rotations: list[Vector] = []
+        self.latest_stamp = -math.inf
 
     def add(self, stamp: float, rotation: Vector) -> None:
+        self.latest_stamp = max(self.latest_stamp, stamp)
         place = bisect_right(self._stamps, stamp)
         self._stamps.insert(place, stamp)
         self._rotations.insert(place, rotation)
         _trim(self._stamps, self._rotations, self._keep_s)
 
-    def between(self, stamp: float) -> Vector | None:
+    def between(self, stamp: float, longest_gap_s: float) -> Vector | None:
         """Interpolated, if there are samples close by on both sides."""
         after = bisect_left(self._stamps, stamp)
         if after == len(self._stamps):
@@ -40,24 +43,38 @@ class Orientations:
         if self._stamps[after] == stamp:
             return self._rotations[after]
         gap = self._stamps[after] - self._stamps[after - 1]
-        if after == 0 or gap > _LONGEST_ORIENTATION_GAP_S:
+        if after == 0 or gap > longest_gap_s:
             return None
         share = (stamp - self._stamps[after - 1]) / gap
         return slerp(self._rotations[after - 1], self._rotations[after], share)
 
-    def near(self, stamp: float, within_s: float) -> Vector | None:
-        place = bisect_left(self._stamps, stamp)
-        if place == len(self._stamps) or (
-            place > 0 and stamp - self._stamps[place - 1] < self._stamps[place] - stamp
+    def near(self, stamp: float, within_s: float, ahead_s: float) -> Vector | None:
+        """The nearest sample. After the last one, its turn goes on for up to `ahead_s`."""
+        stamps = self._stamps
+        place = bisect_left(stamps, stamp)
+        if place == len(stamps) or (
+            place > 0 and stamp - stamps[place - 1] < stamps[place] - stamp
         ):
             place -= 1
-        if place < 0 or abs(self._stamps[place] - stamp) > within_s:
+        if place < 0 or abs(stamps[place] - stamp) > within_s:
             return None
-        return self._rotations[place]
+        earlier = bisect_right(stamps, stamps[place] - _TREND_S) - 1
+        if stamp <= stamps[-1] or earlier < 0:
+            return self._rotations[place]
+        share = 1 + min(stamp - stamps[place], ahead_s) / (stamps[place] - stamps[earlier])
+        return slerp(self._rotations[earlier], self._rotations[place], share)
+
+    def before(self, stamp: float) -> tuple[float, Vector]:
+        """The latest sample up to then, or else the first of all."""
+        place = max(bisect_right(self._stamps, stamp) - 1, 0)
+        return self._stamps[place], self._rotations[place]
 
 
 class Odometer:
-    """Adds up velocities in the global frame. Only differences of its travel have a meaning."""
+    """Adds up velocities in the frame of the orientation.
+
+    Only differences of its travel have a meaning.
+    """
 
     def __init__(self, dimension: int, keep_s: float) -> None:
         self._keep_s = keep_s
@@ -88,9 +105,17 @@ class Odometer:
         self._samples.append((travel, velocity))
         _trim(self._stamps, self._samples, self._keep_s)
 
+    def stop(self, stamp: float) -> None:
+        """Odometry says that it is lost."""
+        self.add(stamp, self._still)
+
     def is_running(self, stamp: float) -> bool:
         place = bisect_right(self._stamps, stamp)
-        return place > 0 and stamp - self._stamps[place - 1] <= ODOMETRY_TIMEOUT_S
+        return (
+            place > 0
+            and stamp - self._stamps[place - 1] <= ODOMETRY_TIMEOUT_S
+            and self._samples[place - 1][1] is not self._still
+        )
 
     def travel(self, stamp: float) -> Vector:
         place = bisect_right(self._stamps, stamp)

@@ -40,6 +40,19 @@ def from_rpy(roll: float, pitch: float, yaw: float) -> Vector:
     return compose(about_z, compose(about_y, about_x))
 
 
+def yaw_of(rotation: Vector) -> float:
+    """Where the x axis points, counter-clockwise about z."""
+    x, y, z, w = rotation
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def rotation_vector(rotation: Vector) -> Vector:
+    x, y, z, w = rotation
+    sine = math.hypot(x, y, z)
+    scale = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
+    return x * scale, y * scale, z * scale
+
+
 def slerp(start: Vector, end: Vector, share: float) -> Vector:
     """The rotation that is `share` of the short way from `start` to `end`."""
     x, y, z, w = compose(invert(start), end)

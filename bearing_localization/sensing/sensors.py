@@ -1,4 +1,8 @@
-"""Turns one robot's raw readings into checked rays and travel in the global frame."""
+"""Turns one robot's raw readings into checked rays and travel.
+
+Both are in the frame of the robot's orientation. With a compass that is the global frame, and
+without one it is turned about z by an angle that `tracking` finds.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +12,16 @@ from typing import NamedTuple
 
 from bearing_localization.core.fleet import is_ros_name
 from bearing_localization.core.readings import Bearing, Imu, Odometry, Vector
+from bearing_localization.sensing.attitude import HOLD_S, Attitude
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
 from bearing_localization.sensing.frames import BODY, GLOBAL, Frame, Frames
-from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer, Orientations
+from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer
+from bearing_localization.sensing.odometry import OdometryReader
 from bearing_localization.sensing.rotations import compose, rotate
-from bearing_localization.sensing.validation import FASTEST_MPS, LARGEST_VARIANCE, unit
+from bearing_localization.sensing.validation import declared, unit
 
 CLOCK_TOLERANCE_S = 0.3
-_ORIENTATION_HOLD_S = 0.25
-_SPARSE_ODOMETRY_S = 0.1
 _MOST_WAITING = 2000
 _TOPICS = {Bearing: "bearings", Odometry: "odom", Imu: "imu"}
 
@@ -39,30 +43,30 @@ class Sensors:
         settings = briefing.settings
         keep_s = settings.max_delay_s + min(settings.sighting_timeout_s, 30.0) + 2.0
         self.odometer = Odometer(briefing.dimension, keep_s)
-        self.odometry_variance = briefing.odom_sigma**2
-        """Of the velocity: as declared, or as the latest message has it, if that is larger."""
+        self.attitude = Attitude(keep_s, settings.max_delay_s)
+        self.heading_variance = 0.0
+        """That of the orientation by which the latest sighting was turned."""
+        self.latency_s = settings.bearing_latency_s
         self.last_bearing_at: float | None = None
         self._name = name
         self._briefing = briefing
         self._faults = faults
         self._dimension = briefing.dimension
         self.frames = Frames(name, settings.frame, briefing.mounts)
-        self._from_imu = Orientations(keep_s)
-        self._from_odometry = Orientations(keep_s)
-        self._odometry_frame: str | None = None
-        self._body_velocity: tuple[float, Vector] | None = None
+        self.odometry = OdometryReader(briefing, self.frames, self.attitude, self.odometer)
+        self._imu_frame = ""
         self._waiting: deque[tuple[Bearing, Frame]] = deque()
 
     def receive(self, now: float, reading: Bearing | Odometry | Imu) -> None:
         topic = _TOPICS[type(reading)]
         try:
             if isinstance(reading, Odometry):
-                self._take_odometry(self.checked_stamp(now, reading.stamp, topic), reading)
+                self.odometry.take(self.checked_stamp(now, reading.stamp, topic), reading)
             elif isinstance(reading, Bearing):
                 self.last_bearing_at = now
                 self._take_bearing(self.checked_stamp(now, reading.stamp, topic), reading)
             else:
-                self._take_imu(self.checked_stamp(now, reading.stamp, topic), reading)
+                self._take_imu(now, self.checked_stamp(now, reading.stamp, topic), reading)
         except Refusal as refusal:
             self._faults.refuse(now, f"/{self._name}/{topic}", refusal)
 
@@ -99,8 +103,23 @@ class Sensors:
         return rays
 
     def orientation(self, now: float) -> Vector | None:
-        """The body's latest orientation in the global frame, if it is fresh."""
-        return self._orientation_near(now, ODOMETRY_TIMEOUT_S)
+        """The body's latest orientation, if it is fresh."""
+        return self.attitude.at(now, ODOMETRY_TIMEOUT_S)
+
+    def problems(self) -> dict[str, str]:
+        """What is being made up for."""
+        problems, name = {}, self._name
+        if silence := self.attitude.imu_silence_s:
+            problems["no_imu"] = (
+                f"/{name}/imu has been silent for {silence:.0f} s, so the heading follows "
+                "odometry's turns, and drifts: check its driver"
+            )
+        if flaw := self.odometry.twist_check.flaw:
+            problems["bad_twist"] = (
+                f"the twist of /{name}/odom {flaw}, so the pose is used: publish the velocity "
+                "in child_frame_id"
+            )
+        return problems
 
     def _take_bearing(self, stamp: float, bearing: Bearing) -> None:
         target = bearing.target
@@ -112,7 +131,7 @@ class Sensors:
                 f"a sighting of {quoted(target)}; child_frame_id must name a robot or an anchor",
             )
         frame = self.frames.find(bearing.frame)
-        if frame is None and bearing.frame == self._odometry_frame:
+        if frame is None and bearing.frame == self.odometry.body_frame:
             frame = BODY
         if frame is None:
             raise Refusal(
@@ -120,64 +139,45 @@ class Sensors:
                 f"a sighting in the unknown frame {quoted(bearing.frame)}; use "
                 f"{self._briefing.settings.frame} or base_link, or add the frame under mounts",
             )
+        self._require_heading_for(frame)
         if len(self._waiting) >= _MOST_WAITING:
             raise Refusal("too_many_sightings", "a sighting, as too many came; publish fewer")
         direction = unit(bearing.direction, "bad_bearing", f"a sighting of {target}")
-        stamp -= self._briefing.settings.bearing_latency_s
+        stamp -= self.latency_s
         self._waiting.append((Bearing(stamp, bearing.frame, target, direction), frame))
 
-    def _take_odometry(self, stamp: float, odometry: Odometry) -> None:
-        if not math.hypot(*odometry.velocity, odometry.turn_rate) < FASTEST_MPS:
-            raise Refusal("bad_odometry", "a velocity that is not finite; check its publisher")
-        if not abs(odometry.velocity_variance) < LARGEST_VARIANCE:
-            raise Refusal("bad_odometry", "a covariance that is not finite; check its publisher")
-        parent, child = odometry.frame, odometry.child_frame
-        velocity, frame = odometry.velocity, self.frames.find(child)
-        if loss := self._briefing.settings.odom_turn_loss_s * abs(odometry.turn_rate):
-            velocity = tuple([component * max(1 - loss, 0.0) for component in velocity])
-        if frame is not None and not frame.on_body:
-            self._body_velocity = None
-            if frame is not GLOBAL:
-                velocity = rotate(frame.rotation, velocity)
-        else:
-            orientation = self._from_imu.near(stamp, _ORIENTATION_HOLD_S)
-            if orientation is None:
-                measured = unit(odometry.orientation, "bad_odometry", "an orientation")
-                orientation = self.frames.body_orientation(measured, parent, child)
-                self._from_odometry.add(stamp, orientation)
-            if frame is not BODY or parent.endswith("_ned"):
-                velocity = rotate(self.frames.sensor_rotation(parent, child), velocity)
-            self._odometry_frame = child if child and not parent.endswith("_ned") else None
-            self._body_velocity = (stamp, velocity)
-            velocity = rotate(orientation, velocity)
-        # Drivers mark "unknown" with a negative or a huge variance.
-        known = 0 <= odometry.velocity_variance <= self._briefing.speed_sigma**2
-        reported = odometry.velocity_variance / self._dimension if known else 0.0
-        self.odometry_variance = max(self._briefing.odom_sigma**2, reported)
-        self.odometer.add(stamp, velocity[: self._dimension])
+    def _require_heading_for(self, frame: Frame) -> None:
+        """Without a compass, only a follower finds its heading, and only that of its body."""
+        is_anchor = self._briefing.is_anchor(self._name)
+        if not self._briefing.settings.compass and frame.on_body == is_anchor:
+            raise Refusal(
+                "needs_compass",
+                f"a sighting {'on the body' if is_anchor else 'in the global frame'}, which needs "
+                f"a compass; if {self._name} has one, set compass: true for it under robots",
+            )
 
-    def _take_imu(self, stamp: float, imu: Imu) -> None:
+    def _take_imu(self, now: float, stamp: float, imu: Imu) -> None:
         if imu.orientation is None:
             raise Refusal("bad_imu", "a message with no orientation; run an orientation filter")
         measured = unit(imu.orientation, "bad_imu", "an orientation")
+        if imu.frame != self._imu_frame:
+            self._imu_frame = imu.frame
+            if imu.frame and self.frames.find(imu.frame.removesuffix("_ned")) is None:
+                detail = f"frame {quoted(imu.frame)} is no mount, so it is taken as the body"
+                cure = "if the IMU is turned, add it under mounts"
+                self._faults.record(now, "imu_frame", f"/{self._name}/imu: {detail}; {cure}")
         orientation = self.frames.body_orientation(measured, imu.frame, imu.frame)
-        self._from_imu.add(stamp, orientation)
-        if self._body_velocity is not None:
-            # Between sparse odometry messages, the velocity turns with the body.
-            measured_at, velocity = self._body_velocity
-            is_due = stamp - self.odometer.latest_stamp > _SPARSE_ODOMETRY_S
-            if is_due and stamp - measured_at < ODOMETRY_TIMEOUT_S:
-                self.odometer.add(stamp, rotate(orientation, velocity)[: self._dimension])
+        self.attitude.add_imu(stamp, orientation, declared(imu.yaw_variance))
+        self.odometry.follow_turn(stamp, orientation)
 
     def _ray(self, now: float, bearing: Bearing, frame: Frame) -> Ray | None:
         stamp, direction, dimension = bearing.stamp, bearing.direction, self._dimension
         offset: Vector = (0.0,) * dimension
+        self.heading_variance = self.attitude.yaw_variance if frame.on_body else 0.0
         if frame.on_body:
-            body = self._from_imu.between(stamp) or self._from_odometry.between(stamp)
-            if body is None:
-                if now - stamp <= _ORIENTATION_HOLD_S:
-                    return None
-                body = self._orientation_near(stamp, _ORIENTATION_HOLD_S)
+            if now - stamp <= HOLD_S and self.attitude.is_pending(min(stamp, now)):
+                return None
+            body = self.attitude.at(stamp)
             if body is None:
                 if now - stamp <= self._briefing.settings.max_delay_s:
                     return None
@@ -195,6 +195,3 @@ class Sensors:
                 raise Refusal("bad_bearing", "a vertical sighting in a 2-D fleet; check its frame")
             direction = unit(direction[:dimension], "bad_bearing", "a sighting")
         return Ray(stamp, direction, offset)
-
-    def _orientation_near(self, stamp: float, within_s: float) -> Vector | None:
-        return self._from_imu.near(stamp, within_s) or self._from_odometry.near(stamp, within_s)

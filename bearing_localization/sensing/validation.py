@@ -12,6 +12,13 @@ from bearing_localization.sensing.faults import Refusal, quoted
 FARTHEST_M = 1e9
 FASTEST_MPS = 1e3
 LARGEST_VARIANCE = 1e24
+HUGE_VARIANCE = 100.0
+"""From here on, a driver means "not measured"."""
+
+
+def declared(yaw_variance: float) -> float:
+    """Drivers also write a negative number or NaN where they do not know it."""
+    return min(yaw_variance, HUGE_VARIANCE) if yaw_variance > 0 else 0.0
 
 
 def unit(vector: Vector, kind: str, what: str) -> Vector:
@@ -46,6 +53,10 @@ def check_not_diverged(position: np.ndarray, covariance: np.ndarray) -> None:
 def _is_covariance(matrix: np.ndarray) -> bool:
     """Gaussian elimination on plain floats, which is far quicker than LAPACK at this size."""
     rows = matrix.tolist()
+    if len(rows) == 2:
+        (a, b), (c, d) = rows
+        if 0 < a < LARGEST_VARIANCE / 4 and 0 < d < LARGEST_VARIANCE / 4 and b * b < a * d:
+            return abs(b - c) <= 1e-6 * math.hypot(a, b, c, d)
     size = math.hypot(*matrix.ravel().tolist())
     if not size < LARGEST_VARIANCE:
         return False

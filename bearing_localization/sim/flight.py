@@ -61,7 +61,9 @@ class Flight:
                 velocity = rotate(invert(attitude), tuple(velocities[row].tolist()))
                 body = f"{name}/base_link"
                 yield Arrival(time, name, TruePosition(time, tuple(places[row].tolist())))
-                yield Arrival(time, name, Odometry(time, "odom", body, velocity, 0.0, believed))
+                yield Arrival(
+                    time, name, Odometry(time, "odom", body, velocity, (0, 0, 0), believed)
+                )
                 if step % _STEPS_PER_IMAGE == 0:
                     others = {other: p for other, p in everyone.items() if other != name}
                     for target, direction in self._camera.look(places[row], attitude, others, rng):

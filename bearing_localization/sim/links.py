@@ -38,7 +38,22 @@ class LinkedFleet:
 
     def step(self, now: float) -> dict[str, Output]:
         """One round: all robots update, and then the messages that are due arrive."""
-        outputs = {name: robot.step(now) for name, robot in self.robots.items()}
+        outputs = self._step(now, self.robots)
+        self.rounds += 1
+        return outputs
+
+    def step_anchors_first(self, now: float) -> dict[str, Output]:
+        """What anchors see rests on nobody's estimate, so it need not wait for the next round."""
+        anchors = {name: r for name, r in self.robots.items() if self.briefing.is_anchor(name)}
+        if not anchors:
+            return self.step(now)
+        outputs = self._step(now, anchors)
+        outputs |= self._step(now, {n: r for n, r in self.robots.items() if n not in anchors})
+        self.rounds += 1
+        return outputs
+
+    def _step(self, now: float, robots: Mapping[str, Robot]) -> dict[str, Output]:
+        outputs = {name: robot.step(now) for name, robot in robots.items()}
         for sender, output in outputs.items():
             for receiver, note in output.notes.items():
                 if receiver in self.robots:
@@ -51,7 +66,6 @@ class LinkedFleet:
                 robot.read(now, sender, message)
             else:
                 robot.hear(now, sender, message)
-        self.rounds += 1
         return outputs
 
     def _send(self, sender: str, receiver: Robot, message: Estimate | Note) -> None:

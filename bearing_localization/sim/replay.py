@@ -31,7 +31,7 @@ def replay(
         if start is None or time - (start + ticks * period) > _LONGEST_GAP_S:
             start, ticks = time, 0
         while (now := start + ticks * period) < time:
-            for robot, output in linked.step(now).items():
+            for robot, output in linked.step_anchors_first(now).items():
                 monitor.hear(now, robot, output.estimate)
                 monitor.see(robot, output.rays, linked.robots[robot].sensors.odometer)
                 yield robot, output.estimate

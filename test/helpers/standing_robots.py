@@ -10,7 +10,7 @@ from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sim.random_networks import perturb
 
 ANCHORS = {"a": [0, 0], "b": [10, 0], "c": [0, 10]}
-STILL = Odometry(0.0, "odom", "base_link", (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0, 1.0))
+STILL = Odometry(0.0, "odom", "base_link", (0.0, 0.0, 0.0), (0, 0, 0), (0.0, 0.0, 0.0, 1.0))
 PERIOD_S = 0.05
 
 

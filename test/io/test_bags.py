@@ -48,7 +48,9 @@ def encode(message, **options):
 def test_arrivals_are_the_recorded_readings(clean):
     assert len(clean) == 505
     odometry, bearing, _, _, truth = (arrival.content for arrival in clean[:5])
-    assert odometry == Odometry(START, "r1/odom", "r1/base_link", (0.1, 0, 0), 0, (0, 0, 0, 1))
+    assert odometry == Odometry(
+        START, "r1/odom", "r1/base_link", (0.1, 0, 0), (0, 0, 0), (0, 0, 0, 1)
+    )
     assert bearing[:3] == (START, "r1/base_link", "a")
     assert bearing.direction == pytest.approx((-(0.5**0.5), -(0.5**0.5), 0))
     assert truth == TruePosition(START, (2, 2, 0))

@@ -38,7 +38,9 @@ def truth(time, robot, position, stamp=None):
 
 
 def odometry(time, robot):
-    return Arrival(time, robot, Odometry(time, "odom", "base_link", (0, 0, 0), 0, (0, 0, 0, 1)))
+    return Arrival(
+        time, robot, Odometry(time, "odom", "base_link", (0, 0, 0), (0, 0, 0), (0, 0, 0, 1))
+    )
 
 
 def scored(fleet, arrivals, items):

@@ -12,7 +12,17 @@ from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry
 from bearing_localization.core.settings import PROTOCOLS
 from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.protocols.linear.probes import PROBES
-from bearing_localization.protocols.notes import Note, pack, unpack
+from bearing_localization.protocols.notes import (
+    SHARED_ERRORS,
+    Blame,
+    Glimpse,
+    Note,
+    Pose,
+    View,
+    key_of,
+    pack,
+    unpack,
+)
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Refusal
@@ -32,7 +42,7 @@ BAD_READINGS = [
     ("unknown_name", Bearing(0, "map", "nobody", (1.0, 0.0, 0.0))),
     ("bad_odometry", STILL._replace(velocity=(NAN, 0.0, 0.0))),
     ("bad_odometry", STILL._replace(velocity=(1e300, 0.0, 0.0))),
-    ("bad_odometry", STILL._replace(velocity_variance=INF)),
+    ("odometry_lost", STILL._replace(velocity_variances=(INF, INF, INF))),
     ("bad_odometry", STILL._replace(turn_rate=NAN)),
     ("bad_odometry", STILL._replace(orientation=(0.0, 0.0, 0.0, 0.0))),
     ("bad_imu", Imu(0, "", (NAN, 0.0, 0.0, 1.0))),
@@ -228,11 +238,15 @@ def test_a_moving_neighbours_wrong_clock_is_reported_and_costs_nothing(protocol,
 
 
 def test_a_note_survives_packing():
-    bundle = np.arange(2.0 * (1 + PROBES)).reshape(-1, 2)
-    note = Note(1.8e9, (0.5, -1.0), True, False, 3, (Ray(7.5, (0.6, 0.8), (0.1, 0.0)),), bundle)
+    bundle, ray = np.arange(2.0 * (1 + PROBES)).reshape(-1, 2), Ray(7.5, (0.0, 1.0), (0.25, 0.0))
+    errors = np.random.default_rng(0).normal(size=(4, SHARED_ERRORS))
+    pose = Pose(np.array([5e6, 0.001]), errors, 0.5, 0.0, True, 0.125)
+    view = View(INF, 1.0, 0.5, {key_of("a"): Glimpse(ray, 9)})
+    note = Note(1.8e9, (0.5, -1.0), True, False, 3, (ray,), bundle, pose, True, view, Blame(7, 2.0))
     again = unpack(pack(note), 2)
-    assert again[:-1] == note[:-1]
-    assert (again.bundle == bundle).all()
+    assert again._replace(bundle=None, pose=None) == note._replace(bundle=None, pose=None)
+    assert (again.bundle == bundle).all() and (again.pose.position == pose.position).all()
+    assert again.pose.errors == pytest.approx(errors, abs=1e-4) and again.pose[2:] == pose[2:]
     with pytest.raises(Refusal):
         unpack(pack(note), 3)
 
@@ -256,14 +270,34 @@ def test_fuzzed_messages_neither_crash_nor_poison(robot, seed):
         reading = rng.choice(
             [
                 Bearing(stamp, rng.choice(["map", text()]), text(), numbers(3)),
-                Odometry(stamp, text(), text(), numbers(3), *numbers(1), numbers(4), *numbers(1)),
-                Imu(stamp, text(), numbers(4)),
+                Odometry(
+                    stamp,
+                    text(),
+                    text(),
+                    numbers(3),
+                    numbers(3),
+                    numbers(4),
+                    *numbers(1),
+                    numbers(3),
+                    *numbers(1),
+                ),
+                Imu(stamp, text(), numbers(4), *numbers(1)),
             ]
         )
         estimate = Estimate(stamp, "map", np.array(numbers(2)), np.diag(np.abs(numbers(2))))
         bundle = np.random.default_rng(step).normal(size=(1 + PROBES, 2))
-        packed = pack(Note(stamp, (0, 0), True, False, 1, (Ray(stamp, (1, 0), (0, 0)),), bundle))
-        packed[rng.randrange(16)] = numbers(1)[0]
+        ray, errors = (
+            Ray(stamp, (1, 0), (0, 0)),
+            np.ones((4, SHARED_ERRORS)) * rng.choice([0, 1, 1e6]),
+        )
+        view = View(
+            rng.choice([1e-4, INF]), 1.0, 0.0, {key_of(name): Glimpse(ray, 3) for name in "abr"}
+        )
+        pose = Pose(np.array([rng.gauss(0, 9), 0]), errors, age=rng.gauss(0, 9))
+        packed = bytearray(
+            pack(Note(stamp, (0, 0), True, False, 1, (ray,), bundle, pose, True, view))
+        )
+        packed[rng.randrange(len(packed))] = rng.randrange(256)
         robot.sense(now, reading)
         robot.hear(now, "friend", estimate)
         robot.read(now, text(), packed[: rng.choice([None, None, rng.randrange(50)])])

@@ -11,11 +11,13 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from live_scene import FOLLOWERS, SIGHTINGS, each_protocol, position_of, sigma_of
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
-from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from std_msgs.msg import MultiArrayDimension, UInt8MultiArray
 
+from bearing_localization.protocols.notes import Note, pack
 from bearing_localization.ros import topics
 from bearing_localization.ros.diagnostics import ERROR, OK, PREFIX
 from bearing_localization.ros.outgoing import bearing_message, set_xyzw
+from bearing_localization.sensing.sensors import Ray
 
 ros, scene = live.ros, live_scene.scene
 
@@ -41,8 +43,8 @@ for number in range(10**7):
 """
 
 
-def note(sender, numbers):
-    message = Float64MultiArray(data=numbers)
+def note(sender, data):
+    message = UInt8MultiArray(data=data)
     message.layout.dim.append(MultiArrayDimension(label=sender))
     return message
 
@@ -81,7 +83,7 @@ def bad_messages(scene):
     yield "bad_covariance", "/r2/estimate", scene.pose((50, 50), math.nan)
     yield "bad_covariance", "/r2/estimate", scene.pose((50, 50), -1.0)
     yield "estimate_frame", "/r2/estimate", scene.pose((50, 50), frame="odom")
-    yield "bad_note", NOTES, note("r2", [1.0, math.nan])
+    yield "bad_note", NOTES, note("r2", b"\x02\x02")
 
 
 @each_protocol
@@ -136,8 +138,9 @@ def test_fuzzed_messages_neither_raise_nor_leave_a_mark(scene, protocol):
         for message in messages.values():
             if rng.random() < 0.2:
                 message.header.stamp.sec = rng.choice((0, -(2**31), 2**31 - 1, 999))
-        header = [1.0, 2.0, *numbers(3), float(rng.randrange(2))]
-        messages[NOTES] = note(name, header[: rng.choice((0, 6, 6))] + numbers(rng.choice((2, 7))))
+        data = bytearray(pack(Note(scene.time, (0, 0), True, False, 1, (Ray(1, (1, 0), (0, 0)),))))
+        data[rng.randrange(len(data))] = rng.randrange(256)
+        messages[NOTES] = note(name, bytes(data[: rng.choice((0, 9, None, None))]))
         values = [KeyValue(key="unheard", value=rng.choice(("[", "7", "[[]]", "[" * 5000)))]
         report = DiagnosticStatus(name=f"{PREFIX}r3 localizer", hardware_id="r3", values=values)
         messages[topics.DIAGNOSTICS] = DiagnosticArray(status=[report])

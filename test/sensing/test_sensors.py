@@ -73,7 +73,8 @@ def test_a_robot_finds_its_body_from_any_frame(protocol, frame, axes, lever):
     "source",
     [
         Imu(1.0, "r/imu", quaternion(BODY * MOUNTED)),
-        Imu(1.0, "imu_ned", quaternion(NED.inv() * BODY * FRD)),
+        Imu(1.0, "imu_ned", quaternion(NED.inv() * BODY * MOUNTED * FRD)),
+        Imu(1.0, "base_link_ned", quaternion(NED.inv() * BODY * FRD)),
         STILL._replace(stamp=1.0, orientation=quaternion(BODY)),
         STILL._replace(stamp=1.0, child_frame="imu", orientation=quaternion(BODY * MOUNTED)),
         STILL._replace(stamp=1.0, frame="odom_ned", orientation=quaternion(NED.inv() * BODY * FRD)),
@@ -131,12 +132,15 @@ def test_odometry_adds_up_a_turn_and_the_speed_that_it_costs():
 
 def test_the_odom_frame_puts_odometrys_pose_on_the_estimate():
     robot, in_odom = robot_among(ANCHORS), Rotation.from_euler("z", 40, degrees=True)
-    odometry = STILL._replace(stamp=1.0, orientation=quaternion(in_odom))
-    robot.sense(1.0, Imu(1.0, "", quaternion(BODY)))
+    odometry = STILL._replace(stamp=1.0, orientation=quaternion(in_odom), position=(7.0, -2.0, 0.0))
+    robot.sense(1.0, Imu(1.0, "", quaternion(Rotation.from_euler("z", 1) * BODY)))
     robot.sense(1.0, odometry)
-    estimate = Estimate(1.0, "map", np.array([4.0, 3.0, 1.0]), np.eye(3))
-    translation, rotation = odom_frame_pose(robot.sensors, estimate, odometry, (7.0, -2.0, 0.0))
+    estimate = Estimate(1.0, "map", np.array([4.0, 3.0, 1.0]), np.eye(3), quaternion(BODY))
+    translation, rotation = odom_frame_pose(robot.sensors, estimate, odometry)
     turn = Rotation.from_quat(rotation)
     assert translation + turn.apply([7, -2, 0]) == pytest.approx(estimate.position)
     assert (turn * in_odom).as_matrix() == pytest.approx(BODY.as_matrix())
-    assert odom_frame_pose(robot.sensors, estimate, odometry, (np.nan, 0.0, 0.0)) is None
+    assert (
+        odom_frame_pose(robot.sensors, estimate, odometry._replace(position=(np.nan, 0.0, 0.0)))
+        is None
+    )

@@ -1,6 +1,6 @@
 """Shortcuts for the messages that fill a bag: odometry, orientations and true poses.
 
-`rosbags` builds a dozen objects for one odometry message, of which we need ten numbers. Each
+`rosbags` builds a dozen objects for one odometry message, of which we need fifteen numbers. Each
 function here gives what `rosbags` and `messages` would, five times faster. It takes only
 well-formed little-endian CDR, and answers None to leave anything else to `rosbags`.
 """
@@ -17,29 +17,31 @@ _STAMP = struct.Struct("<4xiI")
 _LENGTH = struct.Struct("<I")
 
 # What follows the frame names is all doubles; those that we skip are written as padding.
-_ODOMETRY = struct.Struct("<24x 4d 288x 3d 16x d d 48x d 48x d 168x")
-_IMU = struct.Struct("<4d d 256x")
-_POSE = struct.Struct("<3d 32x")
+_ODOMETRY = struct.Struct("<3d 4d 280x d 3d 16x d d 48x d 48x d 168x")
+_IMU = struct.Struct("<4d d 56x d 192x")
+_POSE = struct.Struct("<3d 4d")
 
 
 def odometry(data: bytes) -> Odometry | None:
     if parts := _split(data, _ODOMETRY, 2):
         stamp, (frame, child_frame), numbers = parts
-        variance = numbers[8] + numbers[9] + numbers[10]
-        return Odometry(stamp, frame, child_frame, numbers[4:7], variance, numbers[:4], numbers[7])
+        position, orientation, yaw_variance = numbers[:3], numbers[3:7], numbers[7]
+        velocity, turn_rate, variances = numbers[8:11], numbers[11], numbers[12:]
+        twist = velocity, variances, orientation, turn_rate
+        return Odometry(stamp, frame, child_frame, *twist, position, yaw_variance)
     return None
 
 
 def imu(data: bytes) -> Imu | None:
     if parts := _split(data, _IMU, 1):
         stamp, (frame,), numbers = parts
-        return Imu(stamp, frame, None if numbers[4] == -1 else numbers[:4])
+        return Imu(stamp, frame, None if numbers[4] == -1 else numbers[:4], numbers[5])
     return None
 
 
 def true_pose(data: bytes) -> TruePosition | None:
     if parts := _split(data, _POSE, 1):
-        return TruePosition(parts[0], parts[2])
+        return TruePosition(parts[0], parts[2][:3], parts[2][3:])
     return None
 
 

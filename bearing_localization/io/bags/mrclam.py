@@ -26,8 +26,8 @@ from bearing_localization.io.bags.writer import PlanarMessages, Stamped, write_b
 from bearing_localization.io.files.fleet_file import write_fleet
 from bearing_localization.io.files.text import error_at, read_text, shown, to_number
 
+# For the linear protocols, which learn nothing. They were fitted on Dataset 6.
 FITTED_SETTINGS: dict[str, Any] = {
-    "rate_hz": 10.0,
     # Bearings scatter by about 0.6°, but their errors persist from one image to the next.
     "bearing_sigma_deg": 1.3,
     "bearing_max_error_deg": 4.0,
@@ -42,7 +42,9 @@ FITTED_SETTINGS: dict[str, Any] = {
 SCORE_AFTER_S = 60.0
 ROBOTS = ("robot1", "robot2", "robot3", "robot4", "robot5")
 
+_RATE_HZ = 10.0
 _MAX_MEGABYTES = 64
+_WHEELS_PERIOD_S = 0.05
 _EARLIEST_TIME_S = 1e9
 _TRUTH_PERIOD_S = 0.05
 _IMU_PERIOD_S = 0.1
@@ -61,7 +63,11 @@ class Tally:
 
 
 def import_mrclam(
-    source: Path, out: Path, landmarks_seen_by: Collection[str] = ROBOTS, storage: str = "mcap"
+    source: Path,
+    out: Path,
+    landmarks_seen_by: Collection[str] = ROBOTS,
+    storage: str = "mcap",
+    compass: bool = True,
 ) -> dict[str, Tally]:
     """Write `out`/fleet.yaml and `out`/bag. Old ones are replaced only once the new are whole."""
     messages = PlanarMessages()
@@ -69,8 +75,11 @@ def import_mrclam(
         raise InputError(f"{source} has no Barcodes.dat: give the folder of one MRCLAM data set")
     landmarks = _read_landmarks(source / "Landmark_Groundtruth.dat")
     targets = _read_barcodes(source / "Barcodes.dat", {*ROBOTS, *landmarks})
-    logs = [_RobotLogs(source, robot, targets, robot in landmarks_seen_by) for robot in ROBOTS]
-    settings = Settings(score_after_s=SCORE_AFTER_S, **FITTED_SETTINGS)
+    logs = [
+        _RobotLogs(source, robot, targets, robot in landmarks_seen_by, compass) for robot in ROBOTS
+    ]
+    sensors = FITTED_SETTINGS if compass else {"protocol": "tracking", "compass": False}
+    settings = Settings(rate_hz=_RATE_HZ, score_after_s=SCORE_AFTER_S, **sensors)
     streams = [stream for log in logs for stream in log.streams(messages, settings.frame)]
 
     out.mkdir(parents=True, exist_ok=True)
@@ -87,15 +96,26 @@ def import_mrclam(
 
 class _RobotLogs:
     def __init__(
-        self, source: Path, robot: str, targets: dict[float, str], sees_landmarks: bool
+        self,
+        source: Path,
+        robot: str,
+        targets: dict[float, str],
+        sees_landmarks: bool,
+        compass: bool,
     ) -> None:
         self.robot = robot
         self.tally = Tally()
+        self._has_compass = compass
         stem = robot.capitalize()
         vicon = _read_log(source / f"{stem}_Groundtruth.dat", "time x y orientation")
         self._vicon_times, self._vicon_headings = vicon[:, 0], np.unwrap(vicon[:, 3])
-        self._odometry = self._with_heading(
+        commands = self._with_heading(
             _read_log(source / f"{stem}_Odometry.dat", "time speed turn_rate")
+        )
+        self._odometry = (
+            np.column_stack([commands, self._headings(commands[:, 0])])
+            if compass
+            else _dead_reckoned(commands)
         )
         measurements = _read_log(source / f"{stem}_Measurement.dat", "time barcode range bearing")
         self._sightings = []
@@ -110,6 +130,8 @@ class _RobotLogs:
         # Odometry has gaps of up to a second, so it cannot carry the heading alone.
         steady = self._vicon_times[_one_per_period(self._vicon_times, _IMU_PERIOD_S)]
         self._imu_times = np.union1d(steady, [time for time, _, _ in self._sightings])
+        if not compass:
+            self._imu_times = np.empty(0)
         self.tally.sightings, self.tally.odometry = len(self._sightings), len(self._odometry)
         arrays = self._odometry, self._truth, self._imu_times
         self.message_count = len(self._sightings) + sum(map(len, arrays))
@@ -118,10 +140,9 @@ class _RobotLogs:
         """At equal stamps, the orientation comes before the sighting that needs it."""
         robot = self.robot
         imu = zip(self._imu_times.tolist(), self._headings(self._imu_times), strict=True)
-        odometry = np.column_stack([self._odometry, self._headings(self._odometry[:, 0])])
         return [
             (messages.imu(robot, time, heading) for time, heading in imu),
-            (messages.odometry(robot, *row) for row in odometry.tolist()),
+            (messages.odometry(robot, *row) for row in self._odometry.tolist()),
             (messages.bearing(robot, *sighting) for sighting in self._sightings),
             (messages.truth(robot, frame, *pose) for pose in self._truth.tolist()),
         ]
@@ -130,9 +151,21 @@ class _RobotLogs:
         return np.interp(times, self._vicon_times, self._vicon_headings).tolist()
 
     def _with_heading(self, log: np.ndarray) -> np.ndarray:
+        if not self._has_compass:
+            return log
         covered = (self._vicon_times[0] <= log[:, 0]) & (log[:, 0] <= self._vicon_times[-1])
         self.tally.without_heading += int((~covered).sum())
         return log[covered]
+
+
+def _dead_reckoned(commands: np.ndarray) -> np.ndarray:
+    """As wheels report it, at a steady rate: time, speed, turn rate, and a pose from zero."""
+    times = np.arange(commands[0, 0], commands[-1, 0] + _WHEELS_PERIOD_S / 2, _WHEELS_PERIOD_S)
+    _, speeds, turn_rates = commands[np.searchsorted(commands[:, 0], times, "right") - 1].T
+    yaws = (np.cumsum(turn_rates) - turn_rates) * _WHEELS_PERIOD_S
+    steps = speeds * np.exp(1j * (yaws + turn_rates * _WHEELS_PERIOD_S / 2)) * _WHEELS_PERIOD_S
+    places = np.cumsum(steps) - steps
+    return np.column_stack([times, speeds, turn_rates, yaws, places.real, places.imag])
 
 
 def _one_per_period(times: np.ndarray, period: float) -> np.ndarray:

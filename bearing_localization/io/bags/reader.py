@@ -188,12 +188,16 @@ def _expected(fleet: Fleet) -> Iterator[_Use]:
 
 
 def _truth_from_pose(message: Any) -> TruePosition:
-    return TruePosition(messages.seconds(message.header.stamp), messages.xyz(message.pose.position))
+    return _truth(message.header.stamp, message.pose)
 
 
 def _truth_from_odometry(message: Any) -> TruePosition:
-    position = messages.xyz(message.pose.pose.position)
-    return TruePosition(messages.seconds(message.header.stamp), position)
+    return _truth(message.header.stamp, message.pose.pose)
+
+
+def _truth(stamp: Any, pose: Any) -> TruePosition:
+    orientation = messages.xyzw(pose.orientation)
+    return TruePosition(messages.seconds(stamp), messages.xyz(pose.position), orientation)
 
 
 def _absolute(topic: str) -> str:

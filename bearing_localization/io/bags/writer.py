@@ -47,7 +47,6 @@ class PlanarMessages:
     def __init__(self) -> None:
         self._types = reader.message_types().types
         self._still = self._geometry("Vector3", 0.0, 0.0, 0.0)
-        self._origin = self._geometry("Point", 0.0, 0.0, 0.0)
 
     def bearing(self, robot: str, time: float, target: str, angle: float) -> Stamped:
         direction = self._geometry("Vector3", math.cos(angle), math.sin(angle), 0.0)
@@ -56,9 +55,16 @@ class PlanarMessages:
         return self._stamped(f"/{robot}/bearings", reader.BEARING, time, frame, target, transform)
 
     def odometry(
-        self, robot: str, time: float, speed: float, turn_rate: float, heading: float
+        self,
+        robot: str,
+        time: float,
+        speed: float,
+        turn_rate: float,
+        heading: float,
+        x: float = 0.0,
+        y: float = 0.0,
     ) -> Stamped:
-        pose = self._geometry("Pose", self._origin, self._yaw(heading))
+        pose = self._geometry("Pose", self._geometry("Point", x, y, 0.0), self._yaw(heading))
         linear = self._geometry("Vector3", speed, 0.0, 0.0)
         twist = self._geometry("Twist", linear, self._geometry("Vector3", 0.0, 0.0, turn_rate))
         unknown = np.zeros(36)

@@ -32,6 +32,7 @@ STATES = ("localized", "coasting", "lost")
 _BUFFER_NUMBERS = 4096
 _BLOCK_NUMBERS = 2**16
 _MAX_TRUTH_DELAY_S = 10.0
+_UNKNOWN = (math.nan,) * 4
 
 
 class Samples(NamedTuple):
@@ -40,8 +41,11 @@ class Samples(NamedTuple):
     times: np.ndarray
     positions: np.ndarray
     covariances: np.ndarray
+    orientations: np.ndarray
+    """Quaternions; NaN where the orientation is not estimated."""
     truth: np.ndarray
     """Interpolated at `times`; NaN before and after the truth."""
+    true_orientations: np.ndarray
 
 
 class Recording:
@@ -56,8 +60,8 @@ class Recording:
         self.truth_spans: dict[str, list[float]] = {}
         self._scratch = TemporaryDirectory(prefix="bearing_localization_")
         self._dimension = size = fleet.network.dimension
-        self._estimates = self._spools("estimate", 1 + size + size * size)
-        self._truth = self._spools("truth", 1 + size)
+        self._estimates = self._spools("estimate", 5 + size + size * size)
+        self._truth = self._spools("truth", 5 + size)
         self._verdicts = _Spool(Path(self._scratch.name, "verdicts"), 2 + len(self.robots))
         self._bad_truth: Counter[str] = Counter()
 
@@ -79,8 +83,10 @@ class Recording:
             if isinstance(content, TruePosition):
                 self._add_truth(robot, content.stamp, content)
                 continue
-            stamp, _, position, covariance = content
-            self._estimates[robot].append([stamp, *position.tolist(), *covariance.ravel().tolist()])
+            stamp, _, position, covariance, orientation, pose_covariance = content
+            orientation = _UNKNOWN if pose_covariance is None else orientation or _UNKNOWN
+            row = [stamp, *position.tolist(), *orientation, *covariance.ravel().tolist()]
+            self._estimates[robot].append(row)
             self._cover(stamp)
         for problem, count in self._bad_truth.items():
             _log.warning("%d ground truth messages %s", count, problem)
@@ -108,8 +114,11 @@ class Recording:
         for rows in spool.blocks(step):
             # The last row is kept, for it shows where a run ended.
             rows = rows[np.union1d(np.arange(0, len(rows), step), [len(rows) - 1])]
-            times, covariances = rows[:, 0], rows[:, 1 + size :].reshape(-1, size, size)
-            yield Samples(times, rows[:, 1 : 1 + size], covariances, self._truth_at(robot, times))
+            times, positions, orientations, covariances = np.split(rows, [1, 1 + size, 5 + size], 1)
+            truth = np.split(self._truth_at(robot, times[:, 0]), [size], 1)
+            yield Samples(
+                times[:, 0], positions, covariances.reshape(-1, size, size), orientations, *truth
+            )
 
     def verdicts(self, most: int) -> np.ndarray:
         """Rows of time, verdict and each robot's state; the worst of each span, if over `most`."""
@@ -141,12 +150,15 @@ class Recording:
             self._bad_truth["go back in time: skipped"] += 1
         elif robot in self._truth:
             self.truth_spans.setdefault(robot, [time, time])[1] = time
-            self._truth[robot].append([time, *position])
+            self._truth[robot].append([time, *position, *(truth.orientation or _UNKNOWN)])
 
     def _truth_at(self, robot: str, times: np.ndarray) -> np.ndarray:
         if robot not in self.truth_spans:
-            return np.full((len(times), self._dimension), np.nan)
+            return np.full((len(times), self._dimension + 4), np.nan)
         rows = self._truth[robot].around(times.min(), times.max())
+        # A quaternion and its negative are one rotation, but their mean is none.
+        turns = rows[:, -4:]
+        turns[1:] *= np.cumprod(np.where((turns[1:] * turns[:-1]).sum(axis=1) < 0, -1, 1))[:, None]
         axes = [np.interp(times, rows[:, 0], axis, np.nan, np.nan) for axis in rows[:, 1:].T]
         return np.column_stack(axes)
 

@@ -96,7 +96,9 @@ def _summary(score: Score, tracks: list[Track], origin: float, time_unit: str) -
     if score.window is None or score.rmse is None:
         return f"Not scored: {score.reason}"
     start, end = (round(time - origin, 1) for time in score.window)
-    summary = f"RMSE {metres(score.rmse)} from {start:g} to {end:g} {time_unit}"
+    summary = f"From {start:g} to {end:g} {time_unit}: RMSE {metres(score.rmse)}"
+    if score.heading_rmse_deg is not None:
+        summary += f", heading {score.heading_rmse_deg:.1f}°"
     summary += f"; truth inside the 95 % ellipse {100 * (score.inside_95 or 0):.1f} % of the time"
     last_errors = finite(np.array([track.errors[-1] for track in tracks]))
     if len(last_errors) and not any(track.moves for track in tracks):

@@ -59,7 +59,7 @@ def tracks_of(recording: Recording) -> list[Track]:
     anchors = fleet.network.anchor_positions
     scene = extent(np.vstack([anchors, *(samples.truth for samples in thinned.values())]))
     tracks = []
-    for number, (name, (times, positions, covariances, truth)) in enumerate(thinned.items()):
+    for number, (name, (times, positions, covariances, _, truth, _)) in enumerate(thinned.items()):
         bounds = ellipse_95(covariances)[0][:, -1]
         # An estimate that could be anywhere in the scene is no position, at whatever scale.
         reach = np.linalg.norm(positions - anchors.mean(axis=0), axis=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -16,6 +16,8 @@ class RobotScore(NamedTuple):
     rmse: float
     inside_95: float
     samples: int
+    heading_rmse_deg: float | None = None
+    """Over the samples that have an estimated and a true heading."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Score:
     window: tuple[float, float] | None = None
     robots: dict[str, RobotScore] = field(default_factory=dict)
     reason: str | None = None
+    heading_rmse_deg: float | None = None
 
 
 def score(recording: Recording) -> Score:
@@ -44,14 +47,15 @@ def score(recording: Recording) -> Score:
     window = start, end
 
     scored = {name: _score_robot(recording, name, window) for name in followers}
-    robots = {name: result for name, result in scored.items() if result}
+    robots = {name: result for name, (result, _) in scored.items() if result}
     if not robots:
         since, until = (time - recording.start for time in window)
         span = f"from {since:.1f} s (score_after_s is {wait:g}) to {until:.1f} s"
         return Score(reason=f"no estimate with ground truth lies in the scored window, {span}")
-    rmses, shares, counts = np.array(list(robots.values())).T
+    rmses, shares, counts = np.array([result[:3] for result in robots.values()]).T
     rmse = math.sqrt(np.average(rmses**2, weights=counts))
-    return Score(rmse, float(np.average(shares, weights=counts)), window, robots)
+    heading = _degrees_rms(sum(headings for _, headings in scored.values()))
+    return Score(rmse, float(np.average(shares, weights=counts)), window, robots, None, heading)
 
 
 def is_scored(samples: Samples, window: tuple[float, float]) -> np.ndarray:
@@ -65,8 +69,11 @@ def ellipse_95(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(chdtri(covariances.shape[-1], 0.05) * variances.clip(1e-100)), directions
 
 
-def _score_robot(recording: Recording, name: str, window: tuple[float, float]) -> RobotScore | None:
-    squares, inside, count = 0.0, 0, 0
+def _score_robot(
+    recording: Recording, name: str, window: tuple[float, float]
+) -> tuple[RobotScore | None, np.ndarray]:
+    """Also gives the sum of the heading's squared errors, and their number."""
+    squares, inside, count, headings = 0.0, 0, 0, np.zeros(2)
     for samples in recording.samples(name):
         chosen = is_scored(samples, window)
         errors = (samples.positions - samples.truth)[chosen]
@@ -75,4 +82,23 @@ def _score_robot(recording: Recording, name: str, window: tuple[float, float]) -
         squares += float((errors**2).sum())
         inside += int(((scaled**2).sum(axis=1) <= 1).sum())
         count += len(errors)
-    return RobotScore(math.sqrt(squares / count), inside / count, count) if count else None
+        turns = np.angle(_noses(samples.orientations) * _noses(samples.true_orientations).conj())
+        turns = turns[chosen & np.isfinite(turns)]
+        headings += turns @ turns, len(turns)
+    if not count:
+        return None, headings
+    return RobotScore(
+        math.sqrt(squares / count), inside / count, count, _degrees_rms(headings)
+    ), headings
+
+
+def _noses(quaternions: np.ndarray) -> np.ndarray:
+    """Where each x axis points in the plane, as a complex number; NaN for no rotation."""
+    x, y, z, w = np.nan_to_num(quaternions).clip(-1e9, 1e9).T
+    noses = w * w + x * x - y * y - z * z + 2j * (w * z + x * y)
+    return np.where(noses == 0, np.nan, noses)
+
+
+def _degrees_rms(sums: Any) -> float | None:
+    squares, count = sums
+    return math.degrees(math.sqrt(squares / count)) if count else None

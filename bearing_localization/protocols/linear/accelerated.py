@@ -57,7 +57,7 @@ class Accelerated(LinearProtocol):
         direction = tuple([component / length for component in direction])
         return Ray(ray.stamp, direction, _blend(mean.offset, ray.offset, share))
 
-    def bundle_for(self, neighbour: str) -> np.ndarray | None:
+    def _bundle_for(self, neighbour: str) -> np.ndarray:
         row = self._rows.get(neighbour)
         return self._bundle if row is None else self._bundle - self._pulls[row]
 

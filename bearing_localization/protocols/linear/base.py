@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
+from bearing_localization.core.readings import Estimate, Vector
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.linear import probes
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.neighbourhood import MOST_STRANGERS
+from bearing_localization.protocols.notes import Note
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 from bearing_localization.sensing.sensors import Ray
 from bearing_localization.sensing.validation import check_not_diverged
 
-# A neighbour whose notes never come is taken at its published estimate, after this wait.
-_NOTE_WAIT_S = 1.0
 # The true range may exceed the estimated one by this many standard deviations.
 _RANGE_MARGIN = 3.0
 # Least squares spreads a bad bearing's miss over several edges, so each shows only a part.
@@ -43,6 +42,8 @@ class Edges(NamedTuple):
 class LinearProtocol(Estimator):
     def __init__(self, context: Context, start: np.ndarray, covariance: np.ndarray) -> None:
         super().__init__(context)
+        self._hops = 0
+        """How many sightings away the nearest anchor, or robot with a fix of its own, is."""
         self._bundle = probes.bundle_from(context.name, start, covariance)
         self._rng = probes.generator(f"{context.name} drift")
         self._identity = np.eye(len(start))
@@ -63,23 +64,26 @@ class LinearProtocol(Estimator):
 
     def _may_be_moving(self) -> bool:
         """Without odometry, a robot is taken to stand still while sightings could show a move."""
-        return self.hops == self._cut_off or self._context.sensors.odometer.has_run
+        return self._hops == self._cut_off or self._context.sensors.odometer.has_run
 
-    def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+    def update(self, now: float) -> Estimate:
         neighbourhood = self._context.neighbourhood
         neighbourhood.take_new_rays()
         usable = [n for n in neighbourhood.members.values() if self._is_usable(now, n)]
         # In a group that has lost the anchors, the counts chase each other up to the limit.
         nearest = min((n.note.hops if n.note else 0 for n in usable), default=self._cut_off)
-        self.hops = min(max(nearest, 0) + 1, self._cut_off)
+        self._hops = min(max(nearest, 0) + 1, self._cut_off)
         self._follow_odometry(now)
         if usable:
             self._correct(self._edges(now, usable))
         covariance = probes.covariance_of(self._bundle) + self._floor
         check_not_diverged(self._bundle[0], covariance)
-        return self._bundle[0], covariance
+        return self._estimate(now, self._bundle[0], covariance)
 
-    def bundle_for(self, neighbour: str) -> np.ndarray | None:
+    def complete(self, note: Note, neighbour: Neighbour) -> Note:
+        return note._replace(hops=self._hops, bundle=self._bundle_for(neighbour.name))
+
+    def _bundle_for(self, neighbour: str) -> np.ndarray:
         return self._bundle
 
     def _is_usable(self, now: float, neighbour: Neighbour) -> bool:
@@ -88,7 +92,7 @@ class LinearProtocol(Estimator):
         if neighbour.fixed_position is not None:
             return True
         return self._context.neighbourhood.is_located(now, neighbour) and (
-            neighbour.note is not None or now - neighbour.met_at > _NOTE_WAIT_S
+            neighbour.note is not None or neighbour.sends_no_notes(now)
         )
 
     def _follow_odometry(self, now: float) -> None:
@@ -96,7 +100,7 @@ class LinearProtocol(Estimator):
         travel = sensors.odometer.travel(now)
         if self._time is not None:
             if sensors.odometer.is_running(now) or not self._may_be_moving():
-                variance = sensors.odometry_variance
+                variance = max(briefing.odom_sigma**2, sensors.odometry.declared_variance)
             else:
                 variance = briefing.speed_sigma**2
             sigma = math.sqrt(2 * VELOCITY_MEMORY_S * variance * max(now - self._time, 0.0))
@@ -172,7 +176,9 @@ class LinearProtocol(Estimator):
         briefing = self._context.briefing
         variances = ((along * along).sum(axis=1) / probes.PROBES).tolist()
         gaps = (positions - self._bundle[0]).tolist()
-        sigma, farthest = briefing.bearing_sigma, briefing.no_fix_sigma
+        heading_variance = min(self._context.sensors.heading_variance, 1.0)
+        sigma = math.sqrt(briefing.bearing_sigma**2 + heading_variance)
+        farthest = briefing.no_fix_sigma
         errors = []
         for neighbour, direction, gap, variance in zip(
             neighbours, directions.tolist(), gaps, variances, strict=True

@@ -1,4 +1,4 @@
-"""For robots that move: a Kalman filter on each, which finds and regains its own fix."""
+"""For robots that move: a Kalman filter on each, which finds and regains its own pose."""
 
 from __future__ import annotations
 
@@ -6,29 +6,30 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
+from bearing_localization.core.readings import Estimate, Vector
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.linear.accelerated import Accelerated
+from bearing_localization.protocols.linear.probes import generator
 from bearing_localization.protocols.neighbour import Neighbour
-from bearing_localization.protocols.tracking.doubt import Doubt
-from bearing_localization.protocols.tracking.kalman import Belief, Filter, Observation
-from bearing_localization.protocols.tracking.timeline import Timeline
-from bearing_localization.protocols.tracking.triangulation import Fix, Triangulator
-from bearing_localization.sensing.briefing import drift_variance
+from bearing_localization.protocols.notes import Note, Pose
+from bearing_localization.protocols.tracking import findings, fusion
+from bearing_localization.protocols.tracking.blame import Blames
+from bearing_localization.protocols.tracking.filter import Filter
+from bearing_localization.protocols.tracking.forecast import Forecast
+from bearing_localization.protocols.tracking.noise import NoiseModel
+from bearing_localization.protocols.tracking.observations import Observation, Observer
+from bearing_localization.protocols.tracking.reckoning import Reckoning, reckon
+from bearing_localization.protocols.tracking.recovery import Finding, Recovery
+from bearing_localization.protocols.tracking.window import Window
 from bearing_localization.sensing.sensors import Ray
-from bearing_localization.sensing.validation import check_not_diverged
 
-_SEARCH_PERIOD_S = 0.25
-# Once doubt has outlasted its patience by this much with no rival position, the fix is given up.
-_GIVE_UP_S = 10.0
-_MOST_WAITING = 500
+# With no ray for this long, the belief moves on by itself, to where late rays can still be used.
+_LONGEST_COAST_S, _LEEWAY_S = 0.7, 0.2
+_SAME_HEADING = math.radians(1.0)
 
 
-class _Search(Accelerated):
-    """Until a robot has a fix of its own, it solves for one together with its neighbours.
-
-    That also locates robots which are pinned down only as a group, as on the paper's cube.
-    """
+class _Group(Accelerated):
+    """Locates robots with compasses that are pinned down only as a large group, as on a cube."""
 
     def _may_be_moving(self) -> bool:
         return True
@@ -37,137 +38,162 @@ class _Search(Accelerated):
 class Tracking(Estimator):
     def __init__(self, context: Context, start: np.ndarray, covariance: np.ndarray) -> None:
         super().__init__(context)
-        self._filter = Filter(context.briefing, context.sensors)
-        self._triangulator = Triangulator(context.briefing, context.sensors.odometer)
-        self._mode: _Search | Timeline = _Search(context, start, covariance)
-        self._doubt = Doubt()
-        self._belief: Belief | None = None
-        self._waiting: list[tuple[Neighbour, Ray, bool]] = []
-        self._searched_at = self._trusted_since = -math.inf
-        self._identity = np.eye(len(start))
+        self._noise = NoiseModel(context.briefing)
+        self._observer = Observer(context)
+        self._blames = Blames(context.briefing)
+        self._window = Window(context, self._observer, self._noise)
+        self._recovery = Recovery(context.briefing, self._window, self._blames)
+        self._rng = generator(context.name)
+        self._position, self._no_fix = start, covariance
+        self._present: Reckoning | None = None
+        self._had_imu = False
+        self._twist_flaw: str | None = None
+        self._filter: Filter | None = None
+        self._forecast: Forecast | None = None
+        self._pose: Pose | None = None
+        self._group: _Group | None = None
+        self._give_up()
 
-    def update(self, now: float) -> tuple[np.ndarray, np.ndarray]:
-        briefing, d = self._context.briefing, len(self._identity)
-        observations = self._observations(now)
-        if isinstance(self._mode, _Search):
-            fix = self._triangulate(now, self._trusted_since) if observations else None
-            if fix is None:
-                return self._mode.update(now)
-            self._belief = self._adopt(now, fix)
-        else:
-            self._belief = self._track(now, self._mode, observations)
-        position = self._belief.mean[:d]
-        margin = briefing.least_variance + self._doubt.miss**2
-        covariance = self._belief.covariance[:d, :d] + margin * self._identity
-        check_not_diverged(position, covariance)
-        doubt = self._doubt
-        if (
-            doubt.since is not None
-            and doubt.lasted > doubt.patience(len(doubt.objectors)) + _GIVE_UP_S
-        ):
-            self._trusted_since = doubt.since
-            self._search_again(position, briefing.no_fix_sigma**2 * self._identity)
-        elif observations and not briefing.has_fix(self._belief.covariance[:d, :d]):
-            self._search_again(position, covariance)
-        return position, covariance
+    def update(self, now: float) -> Estimate:
+        present = self._reckon(now)
+        if pull := self._blames.take_pull(now, self._context.neighbourhood):
+            self._window.clear()
+            if (
+                self._filter
+                and pull**2
+                > self._filter.belief.covariance(self._filter.belief.layout.position).trace()
+            ):
+                self._noise.forgive()
+                self._give_up()
+        observations = self._blames.without_shunned(now, self._observer.take(now))
+        self._window.add(present, observations)
+        if self._filter:
+            self._track(present, self._filter, observations)
+        elif self._observer.has_news:
+            self._adopt(present, self._recovery.first_fix(present))
+        if self._filter is None:
+            return self._unplaced(now)
+        if self._forecast is None:
+            self._forecast, belief = (
+                Forecast(self._filter, self._context.briefing),
+                self._filter.belief,
+            )
+            self._window.rotation = belief.rotation() if belief.has_heading else None
+        estimate = self._forecast.estimate(present)
+        self._position = estimate.position
+        return estimate
 
     def velocity(self, now: float) -> Vector:
-        if self._belief is None:
+        """Odometry's is left uncorrected, as neighbours are not told that correction's error."""
+        if (kalman := self._filter) is None:
             return super().velocity(now)
-        return self._filter.velocity(self._belief)
+        measured = kalman.reckoning.velocity
+        velocity = kalman.belief.rotation() @ measured if kalman.has_odometry else kalman.velocity()
+        return tuple(velocity.tolist())
 
-    def bundle_for(self, neighbour: str) -> np.ndarray | None:
-        return self._mode.bundle_for(neighbour) if isinstance(self._mode, _Search) else None
+    def complete(self, note: Note, neighbour: Neighbour) -> Note:
+        now, kalman = note.stamp, self._filter
+        wants_view = self._recovery.wants_views(now)
+        is_asked = neighbour.note is not None and neighbour.note.wants_view and note.sees_you
+        view = self._window.view(self._present) if is_asked and self._present else None
+        if kalman is None:
+            note = note._replace(wants_view=wants_view, view=view, blame=self._blames.to_tell(now))
+            return self._group.complete(note, neighbour) if self._group else note._replace(rays=())
+        turn = kalman.belief.rotation().T
+        rays = [
+            Ray(ray.stamp, *map(tuple, ([ray.direction, ray.offset] @ turn).tolist()))
+            for ray in (note.rays if kalman.belief.has_heading else ())
+        ]
+        self._pose = self._pose or self._shared_pose(now, kalman)
+        pose = self._pose._replace(age=now - kalman.reckoning.time)
+        return Note(*note[:5], tuple(rays), None, pose, wants_view, view, self._blames.to_tell(now))
 
-    def _track(self, now: float, timeline: Timeline, observations: list[Observation]) -> Belief:
-        if not observations:
-            return timeline.belief_at(now)
-        misses = timeline.add(observations)
-        self._weigh(now, misses)
-        belief = timeline.belief_at(now)
-        fix = None
-        if self._doubt.since is not None:
-            fix = self._rival(now, self._doubt.since)
-        elif misses and all(miss is None for _, miss in misses):
-            # Too uncertain for the filter to use any ray, so a fresh fix may be much better.
-            fix, d = self._triangulate(now, self._trusted_since), len(self._identity)
-            if fix is not None and 4 * fix.covariance.trace() > belief.covariance[:d, :d].trace():
-                fix = None
-        return belief if fix is None else self._adopt(now, fix)
+    def problems(self) -> dict[str, str]:
+        now = self._present.time if self._present else 0.0
+        return findings.problems(self._context.name, now, self._filter, self._blames)
 
-    def _weigh(self, now: float, misses: list[tuple[Observation, float | None]]) -> None:
-        faults = self._context.faults
-        for observation, miss in misses:
-            if miss is not None:
-                self._doubt.record(now, observation.other, miss)
-        self._doubt.review(now)
-        for observation, miss in misses:
-            if miss and observation.other in self._doubt.objectors:
-                detail = f"rays to {observation.other} miss by {miss:.2g} m, and are rejected"
-                faults.record(now, "rejected_sighting", f"{detail}; is it the wrong target?")
-            elif miss:
-                # The gate rejects one good sighting in a thousand, which is worth no warning.
-                faults.counts["rejected_sighting"] += 1
+    def learned(self) -> dict[str, float]:
+        return findings.learned(self._filter) if self._filter else {}
 
-    def _rival(self, now: float, doubted_since: float) -> Fix | None:
-        """A position that explains recent rays better than the filter does."""
-        doubt, fix = self._doubt, self._triangulate(now, doubted_since)
-        if fix is None or len(fix.supporters) <= len(doubt.supporters):
-            return None
-        won_over = len(fix.supporters & doubt.objectors)
-        if not won_over or doubt.lasted < doubt.patience(won_over):
-            return None
-        detail = "the sightings contradicted the position, so it was found anew"
-        self._context.faults.record(now, "relocated", detail)
-        self._trusted_since = doubted_since
-        return fix
+    def _reckon(self, now: float) -> Reckoning:
+        sensors, before = self._context.sensors, self._present
+        self._present = present = reckon(sensors, now, before)
+        if before and (jump := present.jumped - before.jumped):
+            self._window.clear()
+            is_first = not self._had_imu and self._context.briefing.settings.compass
+            if is_first and abs(jump) > _SAME_HEADING:
+                self._give_up()  # Odometry's yaw was taken for the compass.
+        if (flaw := sensors.odometry.twist_check.flaw) != self._twist_flaw:
+            self._twist_flaw = flaw
+            self._window.clear()
+            self._give_up()  # It has followed a wrong velocity.
+        self._had_imu = sensors.attitude.has_imu
+        return present
 
-    def _triangulate(self, now: float, since: float) -> Fix | None:
-        if now - self._searched_at < _SEARCH_PERIOD_S:
-            return None
-        self._searched_at = now
-        fix = self._triangulator.find(now, since)
-        # Well inside the limit, so that a robot does not flicker between the two modes.
-        return fix if fix and self._context.briefing.has_fix(2 * fix.covariance) else None
+    def _track(self, present: Reckoning, kalman: Filter, observations: list[Observation]) -> None:
+        now, sensors, recovery = present.time, self._context.sensors, self._recovery
+        horizon = now - max(sensors.latency_s, 0.0)
+        if observations:
+            time = min(max(each.ray.stamp for each in observations), now)
+        elif horizon - kalman.reckoning.time > _LONGEST_COAST_S:
+            time = horizon - _LEEWAY_S
+        elif self._observer.has_news:
+            time = kalman.reckoning.time
+        else:
+            return
+        self._forecast = self._pose = None
+        if time > kalman.reckoning.time:
+            kalman.advance(reckon(sensors, time, present))
+        was_judged = kalman.correct(now, observations)
+        if kalman.rejections:
+            self._context.faults.counts["rejected_sighting"] += kalman.rejections
+            kalman.rejections = 0
+        if recovery.must_give_up(now, kalman):
+            self._give_up()
+        elif was_judged and kalman.belief.has_heading:
+            if rival := recovery.rival(present, kalman):
+                detail = "the sightings contradicted the pose, so it was found anew"
+                self._context.faults.record(now, "relocated", detail)
+                self._noise.forgive()
+                self._adopt(present, rival)
+        elif self._observer.has_news:
+            belief = kalman.belief
+            has_fix = self._context.briefing.has_fix(belief.covariance(belief.layout.position))
+            if observations or not (has_fix and belief.has_heading):
+                if sharper := recovery.sharper(present, kalman):
+                    self._adopt(present, sharper)
+                elif not has_fix:
+                    self._give_up()
 
-    def _adopt(self, now: float, fix: Fix) -> Belief:
-        belief = self._filter.start(now, fix.position, fix.covariance)
-        keep_s = self._context.briefing.settings.max_delay_s + _SEARCH_PERIOD_S
-        self._mode, self._doubt = Timeline(self._filter, belief, keep_s), Doubt()
-        return belief
+    def _adopt(self, present: Reckoning, found: Finding | None) -> None:
+        if found is None:
+            return
+        briefing, sensors = self._context.briefing, self._context.sensors
+        at = reckon(sensors, found.evidence.time, present)
+        self._filter = Filter(briefing, sensors, self._noise, at, found.fix)
+        self._forecast = self._pose = self._group = None
 
-    def _search_again(self, position: np.ndarray, covariance: np.ndarray) -> None:
-        self._mode = _Search(self._context, position, covariance)
-        self._doubt, self._belief = Doubt(), None
+    def _give_up(self) -> None:
+        self._filter = self._forecast = self._pose = self._window.rotation = None
+        if self._context.briefing.settings.compass:
+            self._group = _Group(self._context, self._position, self._no_fix)
 
-    def _observations(self, now: float) -> list[Observation]:
-        """New rays whose other end has a fix. A ray to a neighbour not yet heard waits a little."""
-        neighbourhood, briefing = self._context.neighbourhood, self._context.briefing
-        rays, self._waiting = self._waiting[-_MOST_WAITING:] + neighbourhood.take_new_rays(), []
-        observations = []
-        for neighbour, ray, is_own in rays:
-            if not neighbourhood.is_located(now, neighbour):
-                if now - ray.stamp < briefing.settings.max_delay_s:
-                    self._waiting.append((neighbour, ray, is_own))
-                continue
-            observation = self._observation(neighbour, ray, is_own)
-            if observation is None:
-                continue
-            observations.append(observation)
-            # A searching neighbour may lean on this robot, and so cannot give it a first fix.
-            if neighbour.note is None or neighbour.note.bundle is None:
-                self._triangulator.add(observation)
-        return observations
+    def _unplaced(self, now: float) -> Estimate:
+        if self._group is None:
+            return self._estimate(now, self._position, self._no_fix)
+        estimate = self._group.update(now)
+        if self._recovery.is_contradictory:
+            return estimate._replace(covariance=estimate.covariance + self._no_fix)
+        return estimate
 
-    def _observation(self, neighbour: Neighbour, ray: Ray, is_own: bool) -> Observation | None:
-        if neighbour.fixed_position is not None:
-            return Observation(neighbour.name, ray, is_own, neighbour.fixed_position, None)
-        briefing, estimate = self._context.briefing, neighbour.estimate_before(ray.stamp)
-        if not briefing.has_fix(estimate.covariance):
-            return None
-        # Their velocity is known only roughly, however it was found.
-        speed = briefing.speed_sigma if neighbour.note is None else 2 * briefing.odom_sigma
-        drift = drift_variance(speed, abs(ray.stamp - estimate.stamp))
-        covariance = estimate.covariance + drift * self._identity
-        position = neighbour.position_at(ray.stamp, estimate)
-        return Observation(neighbour.name, ray, is_own, position, covariance)
+    def _shared_pose(self, now: float, kalman: Filter) -> Pose:
+        belief, layout = kalman.belief, kalman.belief.layout
+        errors = fusion.share(belief, self._rng)
+        errors[layout.yaw] -= kalman.yaw_rate * errors[-1]
+        return Pose(
+            belief.mean[layout.position].copy(),
+            errors,
+            math.sqrt(belief.variance(layout.velocity.start)),
+            math.sqrt(belief.variance(layout.tilt.start)) if layout.dimension == 3 else 0.0,
+            kalman.trust.doubted_since is not None or self._recovery.is_fragile(now, kalman),
+        )

@@ -1,0 +1,60 @@
+"""Anchors that a group has found to be wrong, which its robots then do without.
+
+Robots that lean on each other can spread an anchor's error until no single ray misses. One that
+corrected itself alone would be pulled back by the rest, so it tells them, and all let go at once.
+"""
+
+from __future__ import annotations
+
+import math
+
+from bearing_localization.protocols.neighbourhood import Neighbourhood
+from bearing_localization.protocols.notes import Blame, key_of
+from bearing_localization.protocols.tracking.observations import Observation
+from bearing_localization.sensing.briefing import Briefing
+
+_SHUNNED_S = 60.0
+_TOLD_S = 1.0
+
+
+class Blames:
+    def __init__(self, briefing: Briefing) -> None:
+        self.shunned_until: dict[str, float] = {}
+        self._anchors = {key_of(name): name for name in briefing.fixed_anchors}
+        self._own: tuple[float, Blame] | None = None
+        self._unheeded = 0.0
+        self._let_go_at = -math.inf
+
+    def to_tell(self, now: float) -> Blame | None:
+        return self._own[1] if self._own and now - self._own[0] < _TOLD_S else None
+
+    def accuse(self, now: float, anchor: str, pull: float) -> None:
+        """`pull` is how far the anchor has drawn this robot, in metres."""
+        self._own = now, Blame(key_of(anchor), pull)
+        self._shun(now, anchor, pull)
+
+    def take_pull(self, now: float, neighbourhood: Neighbourhood) -> float:
+        """How far newly blamed anchors may have drawn this robot."""
+        for neighbour in neighbourhood.members.values():
+            blame = neighbour.note.blame if neighbour.note else None
+            if blame and now - neighbour.noted_at < _TOLD_S and blame.anchor in self._anchors:
+                self._shun(now, self._anchors[blame.anchor], abs(blame.pull))
+        pull, self._unheeded = self._unheeded, 0.0
+        return pull
+
+    def without_shunned(self, now: float, observations: list[Observation]) -> list[Observation]:
+        """For a moment that includes all peers, whose poses are still drawn by the anchor."""
+        if not self.shunned_until:
+            return observations
+        return [
+            each
+            for each in observations
+            if self.shunned_until.get(each.line.other, -math.inf) < now
+            and not (each.end.is_peer and now - self._let_go_at < _TOLD_S)
+        ]
+
+    def _shun(self, now: float, anchor: str, pull: float) -> None:
+        if self.shunned_until.get(anchor, -math.inf) < now:
+            self._unheeded = max(self._unheeded, pull)
+            self._let_go_at = now
+        self.shunned_until[anchor] = now + _SHUNNED_S

@@ -1,0 +1,145 @@
+"""Pairs each new ray with where its other end was, and with that end's errors."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.core.readings import Vector
+from bearing_localization.protocols.estimator import Context
+from bearing_localization.protocols.neighbour import Neighbour
+from bearing_localization.protocols.notes import SHARED_ERRORS
+from bearing_localization.protocols.tracking.fusion import standing_errors
+from bearing_localization.protocols.tracking.state import generators
+from bearing_localization.sensing.briefing import drift_variance
+from bearing_localization.sensing.sensors import Ray
+
+_MOST_WAITING = 500
+_MOST_IN_A_ROUND = 48
+# A pose this close in time to a ray is not worth waiting for a better one.
+_FRESH_S = 0.3
+# How fast a neighbour may turn, in rad/s, while its pose is carried to a ray's stamp.
+_TURN_RATE = 0.5
+
+
+class Line(NamedTuple):
+    """A line of sight, whose rays share a lasting error."""
+
+    other: str
+    is_own: bool
+    """Whether this robot is the one that sees."""
+
+
+class End(NamedTuple):
+    """The other end of a ray, at the ray's stamp."""
+
+    position: np.ndarray
+    velocity: Vector
+    errors: np.ndarray
+    """Weights on the shared errors: a row for each axis, and for each of `Layout.angles`."""
+    jitter: float = 0.0
+    """A further variance of the position, on each axis."""
+    is_peer: bool = False
+    """Whether it uses this ray too."""
+    is_doubted: bool = False
+    lag_errors: np.ndarray = np.zeros(SHARED_ERRORS)
+    """Those of the stamps of its own rays."""
+
+
+class Observation(NamedTuple):
+    line: Line
+    ray: Ray
+    """An own one is in the robot's frame, and any other in the global frame."""
+    end: End
+    travel: Vector
+    """The reading of this robot's odometer at the ray's stamp."""
+    scatter_ratio: float
+    """The declared variance of the sensor that made it, over that of this robot's."""
+
+
+class Observer:
+    def __init__(self, context: Context) -> None:
+        self.has_news = False
+        """Whether any ray came in the latest round, of use or not."""
+        self._context = context
+        self._dimension = d = context.briefing.dimension
+        self._error_count = d + len(generators(d))
+        self._waiting: list[tuple[Neighbour, Ray, bool]] = []
+        self._anchors: dict[str, End] = {}
+
+    def take(self, now: float) -> list[Observation]:
+        """New rays whose other end has a pose. One to a neighbour not yet heard waits a little."""
+        context, odometer = self._context, self._context.sensors.odometer
+        rays = self._waiting[-_MOST_WAITING:] + context.neighbourhood.take_new_rays()
+        self._waiting, observations, self.has_news = [], [], bool(rays)
+        for neighbour, ray, is_own in rays:
+            if self._must_wait(now, neighbour, ray.stamp):
+                if now - ray.stamp < context.briefing.settings.max_delay_s:
+                    self._waiting.append((neighbour, ray, is_own))
+            elif end := self._end(neighbour, ray.stamp):
+                line = Line(neighbour.name, is_own)
+                ratio = 1.0 if is_own else self.scatter_ratio(neighbour.name)
+                observations.append(Observation(line, ray, end, odometer.travel(ray.stamp), ratio))
+        if len(observations) > _MOST_IN_A_ROUND:
+            observations = [*{each.line: each for each in observations}.values()]
+        return observations[-_MOST_IN_A_ROUND:]
+
+    def scatter_ratio(self, observer: str) -> float:
+        briefing = self._context.briefing
+        return (briefing.for_robot(observer).bearing_sigma / briefing.bearing_sigma) ** 2
+
+    def anchor(self, name: str) -> End:
+        if name not in self._anchors:
+            briefing, d = self._context.briefing, self._dimension
+            errors = self._errors_of(name, briefing.settings.anchor_sigma_m * np.eye(d))
+            self._anchors[name] = End(briefing.fixed_anchors[name], (0.0,) * d, errors)
+        return self._anchors[name]
+
+    def _must_wait(self, now: float, neighbour: Neighbour, stamp: float) -> bool:
+        if neighbour.fixed_position is not None:
+            return False
+        if not self._context.neighbourhood.is_located(now, neighbour):
+            return True
+        if self._context.briefing.is_anchor(neighbour.name):
+            return False
+        if neighbour.note is None:
+            return not neighbour.sends_no_notes(now)
+        return neighbour.note_time < stamp - _FRESH_S
+
+    def _end(self, neighbour: Neighbour, stamp: float) -> End | None:
+        if neighbour.fixed_position is not None:
+            return self.anchor(neighbour.name)
+        if neighbour.note is None or self._context.briefing.is_anchor(neighbour.name):
+            return self._end_from_estimate(neighbour, stamp)
+        time, note = neighbour.note_near(stamp)
+        if (pose := note.pose) is None:
+            return None
+        errors, span = pose.errors[:-1], stamp - time
+        if tilts := self._error_count - len(errors):
+            errors = np.vstack([errors, pose.tilt_sigma * standing_errors(neighbour.name, tilts)])
+        swerve = _TURN_RATE * math.hypot(*note.velocity) * span**2 / 2
+        position = pose.position + np.multiply(note.velocity, span)
+        jitter = (pose.speed_sigma * span) ** 2 + swerve**2
+        return End(position, note.velocity, errors, jitter, True, pose.is_doubted, pose.errors[-1])
+
+    def _end_from_estimate(self, neighbour: Neighbour, stamp: float) -> End | None:
+        """Nothing is known of how its error changes, so it is taken to stay."""
+        briefing, estimate = self._context.briefing, neighbour.estimate_near(stamp)
+        if not briefing.has_fix(estimate.covariance):
+            return None
+        variances, axes = np.linalg.eigh(estimate.covariance)
+        errors = self._errors_of(neighbour.name, (axes * np.sqrt(abs(variances))) @ axes.T)
+        velocity = neighbour.note.velocity if neighbour.note else (0.0,) * self._dimension
+        speed = 2 * briefing.odom_sigma if any(velocity) else briefing.speed_sigma
+        jitter = drift_variance(speed, abs(stamp - estimate.stamp))
+        return End(neighbour.position_at(stamp, estimate), velocity, errors, jitter)
+
+    def _errors_of(self, name: str, root: np.ndarray) -> np.ndarray:
+        weights, d = standing_errors(name, self._error_count), self._dimension
+        errors = np.zeros_like(weights)
+        errors[:d] = root @ weights[:d]
+        heading_sigma_deg = self._context.briefing.for_robot(name).settings.heading_sigma_deg
+        errors[d] = math.radians(heading_sigma_deg) * weights[d]
+        return errors

@@ -1,0 +1,197 @@
+"""The sensor model: what the belief predicts of each ray, and how that depends on its errors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.core.readings import Vector
+from bearing_localization.protocols.tracking.fusion import Measurement
+from bearing_localization.protocols.tracking.observations import Observation
+from bearing_localization.protocols.tracking.state import Belief, generators
+
+# Both ends of a ray between peers use it, so each takes half of its information.
+_PEER_FACTOR = 2.0
+# A target is no point, so the errors of its rays grow once it is nearer than this, in metres.
+_NEAR_M = 1.0
+
+
+class Motion(NamedTuple):
+    """The robot's own, at the time of the belief."""
+
+    time: float
+    travel: Vector
+    speed_factor: float
+    """Zero without odometry."""
+    velocity: np.ndarray
+    """In the global frame."""
+    spread: float
+    """The variance that the position gains in a second, which grows with the cube of time."""
+    turn_rates: dict[float, Vector]
+    """At the stamps of its own rays, in the order of `Layout.angles`."""
+
+
+class Rays(NamedTuple):
+    """A round's observations as arrays, one row each, with what no state changes."""
+
+    is_own: np.ndarray
+    ages: np.ndarray
+    directions: np.ndarray
+    levers: np.ndarray
+    """From the robot as it is now to the ray's own end, in the robot's frame."""
+    ends: np.ndarray
+    closing: np.ndarray
+    """The velocity of this robot, relative to the other end."""
+    turn_rates: np.ndarray
+    errors: np.ndarray
+    lag_errors: np.ndarray
+    jitters: np.ndarray
+    scales: np.ndarray
+    """Of the variances of the scatter and of the lasting error."""
+    first_rows: np.ndarray
+    """Of each one's lasting error."""
+    distrusts: np.ndarray
+    """See `LastingErrors.distrust`."""
+
+
+class Geometry(NamedTuple):
+    ranges: np.ndarray
+    sights: np.ndarray
+    misses: list[float]
+    """In metres."""
+    spreads: np.ndarray
+    """The variance of the position relative to the other end, over the squared range."""
+
+
+def rays_of(
+    observations: list[Observation], motion: Motion, first_rows: list[int], distrusts: list[float]
+) -> Rays:
+    d = len(motion.travel)
+    still, rows = (0.0,) * len(generators(d)), []
+    for line, ray, end, travel, scatter_ratio in observations:
+        age, is_own = motion.time - ray.stamp, line.is_own
+        moves = zip(travel, motion.travel, ray.offset, strict=True)
+        rows.append(
+            (
+                is_own,
+                age,
+                end.jitter + motion.spread * abs(age) ** 3,
+                scatter_ratio * (_PEER_FACTOR if end.is_peer else 1),
+                *ray.direction,
+                *[motion.speed_factor * (then - now) + is_own * x for then, now, x in moves],
+                *(end.position if is_own else end.position - ray.offset).tolist(),
+                *end.velocity,
+                *(motion.turn_rates[ray.stamp] if is_own else still),
+            )
+        )
+    table = np.array(rows)
+    directions, levers, ends, velocities = (table[:, 4 + n * d : 4 + n * d + d] for n in range(4))
+    errors = np.array([each.end.errors for each in observations])
+    return Rays(
+        table[:, :1] > 0,
+        table[:, 1],
+        directions,
+        levers,
+        ends,
+        motion.velocity - velocities,
+        table[:, 4 + 4 * d :],
+        errors,
+        np.array([each.end.lag_errors for each in observations]),
+        table[:, 2],
+        table[:, 3],
+        np.array(first_rows),
+        np.array(distrusts),
+    )
+
+
+def measure(
+    belief: Belief, rays: Rays, scatter: float, span: float
+) -> tuple[Measurement, Geometry]:
+    """The innovations are angles."""
+    layout, mean, rotation = belief.layout, belief.mean, belief.rotation()
+    d, count, is_own = layout.dimension, len(rays.ages), rays.is_own
+    levers = rays.levers @ rotation.T
+    gaps = rays.ends - mean[layout.position] - levers
+    gaps += rays.ages[:, None] * (
+        mean[layout.velocity] - rays.ages[:, None] / 2 * mean[layout.acceleration]
+    )
+    seen = np.where(is_own, rays.directions @ rotation.T, rays.directions)
+    ranges = _lengths(gaps)
+    sights = gaps / ranges
+    across = axes_across(sights)
+    sideways = (across @ seen[:, :, None])[:, :, 0] + 1e-30
+    sines = _lengths(sideways)
+    angles = np.arctan2(sines, (sights * seen).sum(axis=1, keepdims=True))
+
+    # How the innovation grows as the far end moves, and as the ray turns.
+    by_end = across / ranges[:, :, None]
+    by_turn = -across @ np.einsum("aij,rj->ria", generators(d), sights)
+    own_turn = by_turn * is_own[:, :, None]
+    by_state = np.zeros((count, d - 1, len(mean)))
+    by_state[:, :, layout.position] = -by_end
+    by_state[:, :, layout.velocity] = by_end * rays.ages[:, None, None]
+    by_state[:, :, layout.acceleration] = by_end * (-(rays.ages**2) / 2)[:, None, None]
+    by_state[:, :, layout.angles] = own_turn - by_end @ np.einsum(
+        "aij,rj->ria", generators(d), levers
+    )
+    by_lag = by_end @ rays.closing[:, :, None] - own_turn @ rays.turn_rates[:, :, None]
+    by_state[:, :, layout.lag] = by_lag[:, :, 0] * is_own
+    jacobian = by_state.reshape(count * (d - 1), -1)
+    lasting_rows = (rays.first_rows[:, None] + np.arange(d - 1)).ravel()
+    near = min(_NEAR_M, span / 4)
+    scales = rays.scales * (1 + (near / ranges[:, 0]) ** 2)
+    roots = np.repeat(np.sqrt(scales * rays.distrusts), d - 1)
+    jacobian[np.arange(len(jacobian)), lasting_rows] = roots
+    borrowed = np.concatenate([by_end, by_turn - own_turn], axis=2) @ rays.errors
+    borrowed += by_lag * (rays.lag_errors * ~is_own)[:, None]
+
+    apart = rays.errors[:, :d] - belief.shared[:d]
+    squares = ranges[:, 0] ** 2
+    spreads = (belief.private[:d, :d].trace() + (apart * apart).sum(axis=(1, 2))) / squares
+    measurement = Measurement(
+        (sideways * (angles / sines)).ravel() - roots * mean[lasting_rows],
+        jacobian,
+        borrowed.reshape(len(jacobian), -1),
+        np.repeat(scatter * scales, d - 1),
+        # The last term is the error of the linearization.
+        np.repeat(rays.jitters / squares + spreads**2, d - 1),
+    )
+    misses = (2 * ranges * np.sin(angles / 2)).ravel().tolist()
+    return measurement, Geometry(ranges[:, 0], sights, misses, spreads)
+
+
+def carry_errors(belief: Belief, change: np.ndarray, rays: Rays, geometry: Geometry) -> None:
+    """Move the errors along with a correction of the mean.
+
+    No ray shows that the whole scene is turned or scaled. Those two errors must stay a turn and a
+    scaling at the corrected pose, or the rays' noise would pass for a measure of them.
+    """
+    layout, d = belief.layout, belief.layout.dimension
+    moves = np.zeros((len(change), 2))
+    for rows in (layout.position, layout.velocity):
+        moves[rows, 0] = change[rows]
+        moves[rows, 1] = generators(d)[0] @ change[rows] * belief.has_heading
+    # The scale's error is the share by which the ranges are too short, mostly that of the nearest.
+    weights = geometry.ranges**-2
+    by_ends = geometry.sights * (weights / (weights.sum() * geometry.ranges))[:, None]
+    amounts = np.zeros((2, len(change)))
+    amounts[0, :d], amounts[1, layout.yaw] = -by_ends.sum(axis=0), 1.0
+    belief.transform(np.eye(len(change)) + moves @ amounts)
+    belief.shared[:] += moves[:, :1] * (
+        by_ends.ravel() @ rays.errors[:, :d].reshape(by_ends.size, -1)
+    )
+
+
+def axes_across(sights: np.ndarray) -> np.ndarray:
+    """For each unit vector, orthonormal rows across it, which turn smoothly with it."""
+    if sights.shape[1] == 2:
+        return (sights[:, ::-1] * (-1.0, 1.0))[:, None]
+    level, up = sights[:, :-1, None], sights[:, -1:, None]
+    shrink = (1 - up) / ((level * level).sum(axis=1, keepdims=True) + 1e-300)
+    first = np.eye(level.shape[1]) - level * level.transpose(0, 2, 1) * shrink
+    return np.concatenate([first, -level], axis=2)
+
+
+def _lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt((vectors * vectors).sum(axis=1, keepdims=True)) + 1e-100
