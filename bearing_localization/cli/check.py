@@ -15,6 +15,7 @@ from bearing_localization.cli.network_commands import (
 )
 from bearing_localization.cli.output import FINE, NOT_LOCALIZABLE, print_json, print_table
 from bearing_localization.core.analysis import Report, check
+from bearing_localization.core.compass_free import as_planned
 from bearing_localization.core.network import Network
 from bearing_localization.core.solver import solve
 
@@ -37,7 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         from bearing_localization.io.results.network_plot import write_plot
 
-        write_plot(arguments.plot, network, solve(network, covariances=True), report.free_motions)
+        drawn = as_planned(network) if network.without_compass else solve(network, covariances=True)
+        write_plot(arguments.plot, network, drawn, report.free_motions)
     return FINE if report.verdict == "localizable" else NOT_LOCALIZABLE
 
 
@@ -55,12 +57,19 @@ def _print_summary(network: Network, report: Report) -> None:
         ("rigid", _answer(report.rigid)),
         ("rigid with anchors joined", _answer(report.augmented_rigid)),
     ]
+    if report.unknown_headings is not None:
+        asked = len(network.without_compass)
+        found = f"{asked - len(report.unknown_headings)} of {asked}"
+        rows = [rows[0], ("headings determined without a compass", found)]
+        rows.append(("smallest eigenvalue, headings eliminated", _figure(report.lambda_min)))
     print_table(("verdict of the plan" if network.is_plan else "verdict", report.verdict), rows)
 
 
 def _print_robots(report: Report) -> None:
     slides = [(name, _slide(motions)) for name, motions in report.free_motions.items()]
     print_short_table(("not proven", "may slide"), slides)
+    turning = report.unknown_headings or []
+    print_short_table(("heading not determined",), [(name,) for name in turning])
     bounds = [(name, bound) for name, bound in report.error_bounds.items() if bound is not None]
     bounds.sort(key=lambda entry: -entry[1])
     print_short_table(("robot", "error bound"), [(name, f"{size:.3f} m") for name, size in bounds])

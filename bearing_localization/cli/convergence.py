@@ -26,6 +26,9 @@ class Goal:
 
     def __init__(self, fleet: Fleet) -> None:
         self.network = network = fleet.network
+        network.require_compass(
+            "a simulated standing fleet", "set `compass: true`, or `check` the plan"
+        )
         # A plan's bearings are exact, whatever error its sensors are declared to have.
         exact = fleet.with_settings(bearing_max_error_deg=0.0).network
         self.report = check(exact if network.is_plan else network, suggest=False)

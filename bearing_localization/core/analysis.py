@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any, Literal, TypedDict
 
 import numpy as np
 
 from bearing_localization.core import bounds, paper, repairs, rigidity, unshared
+from bearing_localization.core.compass_free import check_plan
 from bearing_localization.core.edges import EXACT, Edges
 from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import Laplacian
 from bearing_localization.core.linear_algebra import DENSE_SPECTRUM, smallest_eigenvalue
 from bearing_localization.core.network import Network
 from bearing_localization.core.proof import anchor_spots, error_sine, held_margins, prove, safe_sine
+from bearing_localization.core.report import Report, Suggestions, Verdict
 from bearing_localization.core.sketch import layout
 from bearing_localization.core.solver import (
-    as_lists,
     fit_warnings,
     local_positions,
     named_positions,
@@ -25,48 +24,13 @@ from bearing_localization.core.solver import (
     with_unbraced,
 )
 
-Verdict = Literal["localizable", "not_localizable", "uncertain"]
-
-
-class Suggestions(TypedDict):
-    """Either list alone repairs the network. `edges` is empty where no sighting can."""
-
-    edges: list[list[str]]
-    anchors: list[str]
-
-
-@dataclass(frozen=True, eq=False)
-class Report:
-    """None marks what does not apply, or was too costly; `warnings` names the latter."""
-
-    verdict: Verdict
-    unlocalizable: list[str]
-    """Every follower that is not proven localizable."""
-    lambda_min: float | None
-    nullity: int | None
-    rigid: bool | None
-    augmented_rigid: bool | None
-    least_anchors: int | None
-    epsilon: float
-    paper_bound: float | None
-    error_bounds: dict[str, float | None]
-    """For each follower, in metres. Holds for `linear_positions` and for the refined solution."""
-    tolerated_error_deg: float | None
-    free_motions: dict[str, np.ndarray | None]
-    """For each unlocalizable follower, unit rows that span the directions it may slide in."""
-    suggestions: Suggestions | None
-    warnings: list[str]
-    linear_positions: dict[str, np.ndarray | None]
-
-    def as_dict(self) -> dict[str, Any]:
-        """The object that `check --json` prints."""
-        entries = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        del entries["linear_positions"]
-        return {**entries, "free_motions": as_lists(self.free_motions)}
+__all__ = ["Judgement", "Report", "Suggestions", "check"]
 
 
 def check(network: Network, *, suggest: bool = True, progress: Progress | None = None) -> Report:
     """Judge a network from its bearings, or a plan from its true positions."""
+    if network.without_compass and not len(network.sightings):
+        return check_plan(network, suggest, progress)
     return _Analysis(network, progress).report(suggest)
 
 
@@ -74,6 +38,10 @@ class Judgement:
     """The verdict alone, at a third of the cost of `check`."""
 
     def __init__(self, network: Network) -> None:
+        network.require_compass(
+            "`check` of measured bearings",
+            "give a plan, with `truth` and `edges` but no `bearings`",
+        )
         self.network = network
         self.sightings = Edges.of(len(network.names), *network.bearings())
         self.edges = self.sightings.fused()
@@ -97,10 +65,7 @@ class Judgement:
 
     @property
     def unlocalizable(self) -> list[str]:
-        return self.names(np.flatnonzero(~self.proven))
-
-    def names(self, nodes: Any) -> list[str]:
-        return [self.network.names[node] for node in nodes]
+        return self.network.named(~self.proven)
 
 
 class _Analysis(Judgement):
@@ -226,7 +191,7 @@ class _Analysis(Judgement):
                 radii = np.maximum(*map(enclosure.distance_limits, (self.linear, self.refined)))
                 radii += 4 * np.spacing(np.abs(network.anchor_positions).max())
                 kept = self.proven[enclosure.nodes]
-                names = self.names(enclosure.nodes[kept])
+                names = self.network.named(enclosure.nodes[kept])
                 limits.update(zip(names, radii[kept].tolist(), strict=True))
             else:
                 self.warnings.append(
@@ -238,10 +203,12 @@ class _Analysis(Judgement):
         return limits, float(margins[self.followers].min(initial=1.0))
 
     def free_motions(self) -> dict[str, np.ndarray | None]:
-        slides = dict.fromkeys(self.names(np.flatnonzero(~self.proven)))
+        slides = dict.fromkeys(self.network.named(~self.proven))
         for piece, motions in self.proof.loose:
             if motions and motions.count:
-                found = zip(self.names(piece.nodes), motions.directions(self.sine), strict=True)
+                found = zip(
+                    self.network.named(piece.nodes), motions.directions(self.sine), strict=True
+                )
                 slides.update((name, rows) for name, rows in found if name in slides)
         return slides
 
@@ -258,8 +225,8 @@ class _Analysis(Judgement):
         else:
             anchors = repairs.anchors_to_add(self.edges, self.spots, proof, self.sine)
         return {
-            "edges": list(map(self.names, self.new_sightings())),
-            "anchors": self.names(anchors),
+            "edges": list(map(self.network.named, self.new_sightings())),
+            "anchors": self.network.named(anchors),
         }
 
     def new_sightings(self) -> list[tuple[int, int]]:
@@ -268,7 +235,7 @@ class _Analysis(Judgement):
         positions = layout(network, self.edges, self.proof.braced, self.refined)
         pairs = repair(edges, self.spots, self.sine, positions)
         if not pairs:
-            self.warnings.append("no sightings were found to repair this network: add anchors")
+            self.warnings.append(repairs.NONE_FOUND)
             return []
         if len(network.sightings) and not self.unshared:
             # The layout is a guess, so the repair needs room to spare.

@@ -103,6 +103,17 @@ class Network:
         """Whether sightings are planned but none is measured."""
         return len(self.planned) > 0 and len(self.sightings) == 0
 
+    def named(self, nodes: np.ndarray | Sequence[int]) -> list[str]:
+        """The names of some node numbers, or of a mask."""
+        chosen = np.asarray(nodes)
+        numbers = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return [self.names[node] for node in numbers.tolist()]
+
+    def require_compass(self, who: str, fix: str) -> None:
+        if self.without_compass:
+            name = next(name for name in self.names if name in self.without_compass)
+            raise InputError(f"{who} needs a compass on every robot, and {name} has none: {fix}")
+
     def true_positions(self) -> np.ndarray:
         """One row for each node."""
         missing = [name for name in self.followers if name not in self.truth]

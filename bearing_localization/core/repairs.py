@@ -14,8 +14,9 @@ from bearing_localization.core.proof import Proof, prove
 MOST_LOOSE_UNKNOWNS = 900
 SPARE_SINE = 0.12
 """Of the error that a repair must survive, where it is planned on a guessed layout."""
+NONE_FOUND = "no sightings were found to repair this network: add anchors"
 _ROUNDS = 12
-_PARTNERS = 6
+PARTNERS = 6
 
 
 def anchors_to_add(edges: Edges, spots: np.ndarray, proof: Proof, sine: float) -> list[int]:
@@ -23,7 +24,7 @@ def anchors_to_add(edges: Edges, spots: np.ndarray, proof: Proof, sine: float) -
     spots = spots.copy()
     while not proof.proven.all():
         for piece, motions in proof.loose:
-            picks = _stop_motions(_basis(piece, motions)) or [0]
+            picks = stop_motions(_basis(piece, motions)) or [0]
             added += piece.nodes[picks].tolist()
         spots[added] = added
         proof = prove(edges, spots, sine)
@@ -42,17 +43,17 @@ def sightings_to_add(
         taken = set(map(tuple, np.sort(edges.ends, axis=1).tolist()))
         chosen: list[tuple[int, int]] = []
         for piece, motions in proof.loose:
-            pairs = _candidates(piece, proof.braced, positions, _PARTNERS << attempt)
+            pairs = nearest_pairs(piece.nodes, proof.braced, positions, PARTNERS << attempt)
             pairs = pairs[[(min(pair), max(pair)) not in taken for pair in pairs.tolist()]]
             effects = _effects(piece, _basis(piece, motions), pairs, positions)
-            chosen += map(tuple, pairs[_stop_motions(effects)].tolist())
+            chosen += map(tuple, pairs[stop_motions(effects)].tolist())
         if chosen:
             added += chosen
             edges = edges.joining(np.array(chosen), positions)
             proof = prove(edges, spots, sine)
         if proof.proven.all():
             return added
-        if not chosen and _PARTNERS << attempt >= edges.nodes:
+        if not chosen and PARTNERS << attempt >= edges.nodes:
             break
     return None
 
@@ -66,13 +67,15 @@ def _basis(piece: Piece, motions: Motions | None) -> np.ndarray:
     return basis
 
 
-def _candidates(piece: Piece, held: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
-    """Pairs from each node of the piece to its nearest held nodes and its nearest fellows."""
+def nearest_pairs(
+    nodes: np.ndarray, held: np.ndarray, positions: np.ndarray, count: int
+) -> np.ndarray:
+    """Pairs from each of the nodes to its nearest held nodes and its nearest fellows."""
     pairs = []
-    for targets in (np.flatnonzero(held), piece.nodes):
-        distances = np.linalg.norm(positions[piece.nodes, None] - positions[targets], axis=2)
+    for targets in (np.flatnonzero(held), nodes):
+        distances = np.linalg.norm(positions[nodes, None] - positions[targets], axis=2)
         nearest = targets[np.argsort(distances, axis=1, kind="stable")[:, :count]]
-        pairs.append(np.column_stack([np.repeat(piece.nodes, nearest.shape[1]), nearest.ravel()]))
+        pairs.append(np.column_stack([np.repeat(nodes, nearest.shape[1]), nearest.ravel()]))
     ends = np.vstack(pairs)
     return ends[(positions[ends[:, 0]] != positions[ends[:, 1]]).any(axis=1)]
 
@@ -89,7 +92,7 @@ def _effects(
     return (np.eye(basis.shape[1]) - outer(units, units)) @ relative
 
 
-def _stop_motions(effects: np.ndarray) -> list[int]:
+def stop_motions(effects: np.ndarray) -> list[int]:
     """Pick candidates, the strongest first, until together they resist every motion they can.
 
     `effects` is indexed by candidate, axis and motion.

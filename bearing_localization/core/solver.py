@@ -65,6 +65,7 @@ def solve(
     """
     if method not in METHODS:
         raise InputError(f"method is {method!r}: use one of {', '.join(METHODS)}")
+    network.require_compass("`solve`", "use `replay` with protocol tracking, or `check` a plan")
     if progress:
         progress("proving")
     sightings = Edges.of(len(network.names), *network.bearings())

@@ -45,6 +45,22 @@ def test_check_tells_people_who_slides_and_what_to_do(cli):
         assert words in outcome.out
 
 
+def test_a_plan_without_a_compass_is_checked_and_drawn_but_not_solved(cli, tmp_path):
+    plan = "anchors: {a: [0, 0], b: [4, 0]}\ntruth: {r: [1, 3], s: [3, 2]}\n"
+    plan += "edges: [[r, a], [r, b], [s, a], [s, b]]\nrobots: {s: {compass: false}}\n"
+    (path := tmp_path / "fleet.yaml").write_text(plan)
+    outcome = cli("check", path, "--json", "--plot", tmp_path / "plan.svg")
+    assert outcome.status == 1
+    assert outcome.json["unlocalizable"] == outcome.json["unknown_headings"] == ["s"]
+    assert "1 of 2 followers are localizable" in (tmp_path / "plan.svg").read_text()
+    assert "heading not determined\ns\n" in cli("check", path).out
+    refusals = [cli("solve", path)]
+    path.write_text(plan + "bearings: [{from: s, to: a, direction: [-3, -2]}]")
+    for refusal in (*refusals, cli("check", path)):
+        assert (refusal.status, refusal.err.count("\n")) == (2, 1)
+        assert "needs a compass on every robot, and s has none" in refusal.err
+
+
 def test_solve_gives_null_for_sliding_robots_only(cli):
     outcome = cli("solve", path_of("fig2e"), "--json")
     assert (outcome.status, outcome.json["rejected"]) == (1, [])

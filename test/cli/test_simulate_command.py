@@ -70,6 +70,14 @@ def test_a_bad_flag_gets_one_line(cli, flags):
     assert flags.split()[0] in result.err
 
 
+@pytest.mark.parametrize("command", ["simulate", "demo"])
+def test_a_fleet_without_a_compass_is_refused(cli, tmp_path, command):
+    (path := tmp_path / "fleet.yaml").write_text(f"{CUBE.read_text()}\ncompass: false\n")
+    result = cli(command, path, "--protocol", "tracking")
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert "needs a compass" in result.err
+
+
 def test_a_fleet_without_sightings_is_told_what_to_add(cli, tmp_path):
     (path := tmp_path / "fleet.yaml").write_text("anchors: {a: [0, 0]}\nfollowers: [r]")
     assert "add `bearings`" in cli("simulate", path).err

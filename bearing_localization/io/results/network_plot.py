@@ -77,7 +77,9 @@ def draw_network(
         for name, point in zip(names, points, strict=True):
             axes.text(*(point + 0.018 * extent), plain(name), fontsize=9, zorder=5)
 
-    axes.set_title(f"{placed.sum()} of {len(network.followers)} followers are localizable")
+    title = f"{placed.sum()} of {len(network.followers)} followers are localizable"
+    lacking = len(network.without_compass)
+    axes.set_title(title + (f"; robots without a compass: {lacking}" if lacking else ""))
     _frame(axes, np.vstack([points, *rings, *arrows]))
     return figure
 
