@@ -1,14 +1,18 @@
-"""Measures `check` and `solve`: python benchmarks/central.py [speed] [accuracy] [guarantees]
+"""Measures `check` and `solve`.
 
-`speed` needs the `gtsam` package, which the product does not.
+python benchmarks/central.py [speed] [accuracy] [guarantees] [faults]
+
+`speed` and `faults` need the `gtsam` package, which the product does not.
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,6 +29,7 @@ from bearing_localization.sim.standing import sightings_of
 # The reference calculations and the trials are those of the tests.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "helpers"))
 import noisy_trials
+import real_graphs
 import reference_maths as reference
 from paper_networks import path_of
 
@@ -49,7 +54,7 @@ def run_command(command, network):
     return json.loads(result), [float(cost) for cost in costs.split()]
 
 
-def run_gtsam(network):
+def run_gtsam(network, huber=False):
     """Only its solve is timed. It finds a shape, which is then shifted and scaled to the anchors.
 
     Given the anchors as known offsets instead, it is slower and can miss the optimum.
@@ -57,6 +62,8 @@ def run_gtsam(network):
     import gtsam
 
     noise = gtsam.noiseModel.Isotropic.Sigma(2, np.radians(network.bearing_sigma_deg))
+    if huber:
+        noise = gtsam.noiseModel.Robust.Create(gtsam.noiseModel.mEstimator.Huber(1.345), noise)
     bearings = [
         gtsam.BinaryMeasurementUnit3(a, b, gtsam.Unit3(direction), noise)
         for (a, b), direction in zip(network.sightings.tolist(), network.directions, strict=True)
@@ -146,11 +153,14 @@ def accuracy():
 
 def guarantees():
     print(f"false proofs in 3000 trials: {sum(map(noisy_trials.is_false_proof, range(3000)))}")
-    shares = np.concatenate([noisy_trials.shares_of_bounds(seed) for seed in range(1000)])
-    print(
-        f"bounds in 1000 trials: {np.sum(shares > 1)} of {len(shares)} exceeded; "
-        f"the largest error is {shares.max():.4f} of its bound"
-    )
+    for survey in (0.0, 0.1):
+        shares = np.concatenate(
+            [noisy_trials.shares_of_bounds(seed, survey) for seed in range(1000)]
+        )
+        print(
+            f"bounds, anchor_sigma_m {survey}: {np.sum(shares > 1)} of "
+            f"{len(shares)} exceeded; the largest error is {shares.max():.4f} of its bound"
+        )
     rng = np.random.default_rng(0)
     for error in (0.1, 0.3, 1.0, 3.0):
         cube = reference.measured(load(path_of("fig3f")), error, rng)
@@ -171,8 +181,44 @@ def guarantees():
         )
 
 
+def faults():
+    for fault in noisy_trials.FAULTS:
+        for anchors in (2, 3, 6):
+            outcomes = Counter()
+            for seed in range(50):
+                clean, faulty, culprits = noisy_trials.faulty_network(fault, anchors, seed)
+                solution = solve(faulty)
+                named = {s.name for s in solution.suspects if s.part == "position"}
+                outcomes["any suspect"] += bool(solution.suspects)
+                outcomes["anchors named exactly"] += named == culprits
+                outcomes["among others"] += named > culprits
+                allowed = 3 * worst_error(clean, solve(clean).positions) + 0.5
+                outcomes["a position far off"] += worst_error(clean, solution.positions) > allowed
+            print(f"{fault}, {anchors} anchors, of 50: {dict(outcomes)}")
+    if not real_graphs.FOLDER.is_dir():
+        print(f"real graphs: skipped, as {real_graphs.FOLDER} is missing")
+        return
+    for name, sigma in (("repeated_tag", 1.0), ("ladybug_pairs", 0.3)):
+        network = real_graphs.graph(name, sigma)
+        for robust in (False, True):
+            solution = solve(network, robust=robust)
+            print(
+                f"{name}, robust {robust}: {len(solution.unlocalizable)} of "
+                f"{len(network.followers)} null; RMSE of positions "
+                f"{reference.rmse(network, solution.positions):.4f}, of estimates "
+                f"{reference.rmse(network, solution.estimates):.4f}"
+            )
+    errors = [reference.rmse(network, run_gtsam(network, huber=True)[0]) for _ in range(11)]
+    print(f"ladybug_pairs, GTSAM with a Huber loss, 11 starts: {np.sort(errors).round(3)}")
+
+
+def worst_error(network, positions):
+    placed = (name for name in network.followers if positions[name] is not None)
+    return max((math.dist(positions[name], network.truth[name]) for name in placed), default=0.0)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, accuracy, guarantees)}
+    parts = {part.__name__: part for part in (speed, accuracy, guarantees, faults)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

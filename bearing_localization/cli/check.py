@@ -10,6 +10,7 @@ from bearing_localization.cli.network_commands import (
     add_network_flags,
     log_warnings,
     print_short_table,
+    print_suspects,
     read_network,
     shown_progress,
 )
@@ -33,14 +34,16 @@ def run(arguments: argparse.Namespace) -> int:
         print_json(report.as_dict())
     else:
         _print_summary(network, report)
+        print_suspects(report.suspects)
         _print_robots(report)
         _print_repairs(report)
     if arguments.plot:
         from bearing_localization.io.results.network_plot import write_plot
 
         drawn = as_planned(network) if network.without_compass else solve(network, covariances=True)
-        write_plot(arguments.plot, network, drawn, report.free_motions)
-    return FINE if report.verdict == "localizable" else NOT_LOCALIZABLE
+        loose = {**dict.fromkeys(drawn.unlocalizable), **report.free_motions}
+        write_plot(arguments.plot, network, drawn, loose)
+    return FINE if report.verdict == "localizable" and not report.suspects else NOT_LOCALIZABLE
 
 
 def _print_summary(network: Network, report: Report) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from bearing_localization.cli.options import number
 from bearing_localization.cli.output import add_json_flag, print_table
 from bearing_localization.core.network import Network
+from bearing_localization.core.suspects import Suspect
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.outputs import progress_bar, refuse_overwrite
 
@@ -66,6 +67,11 @@ def shown_progress() -> Iterator[Callable[[str], None]]:
 def log_warnings(warnings: Sequence[str]) -> None:
     for warning in warnings:
         logger.warning("%s", warning)
+
+
+def print_suspects(suspects: Sequence[Suspect]) -> None:
+    rows = [(f"{suspect.name} ({suspect.part}): {suspect.detail}",) for suspect in suspects]
+    print_short_table(("suspects",), rows)
 
 
 def print_short_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

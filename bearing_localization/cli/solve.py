@@ -11,6 +11,7 @@ from bearing_localization.cli.network_commands import (
     add_network_flags,
     log_warnings,
     print_short_table,
+    print_suspects,
     read_network,
     shown_progress,
 )
@@ -65,13 +66,22 @@ def _print_tables(network: Network, solution: Solution) -> None:
     print(f"{count - len(unplaced)} of {count} followers placed")
     dimension = network.dimension
     header = ["robot", *("xyz"[:dimension] if dimension <= 3 else map(str, range(dimension)))]
-    rows = []
+    placed, unproven = [], []
     for name in network.followers:
         if (position := solution.positions[name]) is not None:
-            rows.append([name, *(f"{round(x, 4) + 0.0:.4f}" for x in position.tolist())])
+            placed.append([name, *_cells(position)])
             if solution.covariances:
                 covariance = solution.covariances[name]
-                rows[-1].append("-" if covariance is None else f"{covariance.trace() ** 0.5:.4f}")
-    print_short_table([*header, "RMS error"] if solution.covariances else header, rows)
-    print_short_table(("not proven localizable; see `check`",), [(name,) for name in unplaced])
+                placed[-1].append("-" if covariance is None else f"{covariance.trace() ** 0.5:.4f}")
+        elif (estimate := solution.estimates[name]) is not None:
+            unproven.append([name, *_cells(estimate), "unproven"])
+    print_short_table([*header, "RMS error"] if solution.covariances else header, placed)
+    print_short_table(["best fit only", *header[1:], ""], unproven)
+    unknown = [(name,) for name in unplaced if solution.estimates[name] is None]
+    print_short_table(("not determined; see `check`",), unknown)
+    print_suspects(solution.suspects)
     print_short_table(("rejected, from", "to"), solution.rejected)
+
+
+def _cells(position: np.ndarray) -> list[str]:
+    return [f"{round(x, 4) + 0.0:.4f}" for x in position.tolist()]

@@ -8,6 +8,7 @@ import numpy as np
 
 from bearing_localization.core import bounds, paper, repairs, rigidity, unshared
 from bearing_localization.core.compass_free import check_plan
+from bearing_localization.core.consensus import Consensus
 from bearing_localization.core.edges import EXACT, Edges
 from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import Laplacian
@@ -15,10 +16,10 @@ from bearing_localization.core.linear_algebra import DENSE_SPECTRUM, smallest_ei
 from bearing_localization.core.network import Network
 from bearing_localization.core.proof import anchor_spots, error_sine, held_margins, prove, safe_sine
 from bearing_localization.core.report import Report, Suggestions, Verdict
-from bearing_localization.core.sketch import layout
+from bearing_localization.core.residuals import exceeds_worst_error
+from bearing_localization.core.sketch import layout, local_positions
 from bearing_localization.core.solver import (
     fit_warnings,
-    local_positions,
     named_positions,
     too_costly,
     with_unbraced,
@@ -78,11 +79,14 @@ class _Analysis(Judgement):
         start = local_positions(network)
         fit = Fit(self.edges.among(braced), braced & self.followers, start, progress)
         fit.linear()
-        self.linear, solved = with_unbraced(self.edges, proof, fit.positions), fit.converged
-        fit.refine()
-        fit.converged &= solved
-        self.refined = with_unbraced(self.edges, proof, fit.positions)
-        self.warnings = fit_warnings(network, self.sightings, proof, fit)
+        self.linear = with_unbraced(self.edges, proof, fit.positions)
+        consensus = Consensus(network, self.sightings, braced, fit, False, progress)
+        self.refined = with_unbraced(self.edges, proof, consensus.fit.positions)
+        self.suspects = consensus.suspects
+        self.warnings = fit_warnings(consensus, proof, consensus.fit)
+        self.is_contradicted = bool(self.suspects) or exceeds_worst_error(
+            network, self.sightings.among(braced), self.refined
+        )
         if self.unshared:
             fit = Fit(self.used, self.unshared.proven & self.followers, self.linear, progress)
             fit.linear()
@@ -91,6 +95,10 @@ class _Analysis(Judgement):
     def report(self, suggest: bool) -> Report:
         network, verdict, outcome = self.network, self.verdict, self.unshared or self.proof
         error_bounds, joint_margin = self.error_bounds()
+        if self.is_contradicted:
+            cause = "no positions fit the bearings to within bearing_max_error_deg"
+            cause = self.suspects[0].detail if self.suspects else cause
+            self.warnings.append(f"error_bounds: left out, as {cause}")
         margin = outcome.margin if self.unshared else max(outcome.margin, joint_margin)
         tolerated = 0.0 if verdict == "not_localizable" else math.degrees(math.asin(min(margin, 1)))
         self.warn_of_limits(verdict, tolerated)
@@ -107,13 +115,14 @@ class _Analysis(Judgement):
             augmented_rigid=augmented_rigid,
             least_anchors=nullity and paper.least_anchors(nullity, network.dimension),
             epsilon=epsilon,
-            paper_bound=self.paper_bound(epsilon, lambda_min),
+            paper_bound=None if self.is_contradicted else self.paper_bound(epsilon, lambda_min),
             error_bounds=error_bounds,
             tolerated_error_deg=tolerated if network.followers else None,
             free_motions=self.free_motions(),
             suggestions=self.suggestions() if suggest else None,
             warnings=self.warnings,
             linear_positions=named_positions(network, self.linear, self.proven),
+            suspects=self.suspects,
         )
 
     def warn_of_limits(self, verdict: Verdict, tolerated: float) -> None:
@@ -185,19 +194,17 @@ class _Analysis(Judgement):
                 f"{missing} localizable robots have no error bound at "
                 f"{worst:g}°, and may be far off: add anchors or sightings"
             )
-        if free.any():
+        if free.any() and not self.is_contradicted:
             edges = edges.among(free | ~self.followers)
-            if enclosure := bounds.enclose(edges, free, self.refined, worst):
+            survey = 3 * network.anchor_sigma_m
+            if enclosure := bounds.enclose(edges, free, self.refined, worst, survey):
                 radii = np.maximum(*map(enclosure.distance_limits, (self.linear, self.refined)))
                 radii += 4 * np.spacing(np.abs(network.anchor_positions).max())
                 kept = self.proven[enclosure.nodes]
                 names = self.network.named(enclosure.nodes[kept])
                 limits.update(zip(names, radii[kept].tolist(), strict=True))
             else:
-                self.warnings.append(
-                    "error_bounds: left out, as no positions fit the bearings to within "
-                    "bearing_max_error_deg"
-                )
+                self.is_contradicted = True
         if network.is_plan and not free[self.followers].all():
             margins = held_margins(self.edges, ~self.followers, self.spots, EXACT)
         return limits, float(margins[self.followers].min(initial=1.0))

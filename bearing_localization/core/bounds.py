@@ -2,7 +2,7 @@
 
 The true edges e obey ‖P̃ e‖ ≤ sin θ ‖e‖. Summed over the edges, this puts the truth inside an
 ellipsoid, which limits the length of every edge. The error of the linear solution is a linear
-map of the P̃ e, and those lengths limit each term of it.
+map of the P̃ e and of the anchors' errors, and those lengths limit each term of it.
 """
 
 from __future__ import annotations
@@ -34,11 +34,12 @@ class Enclosure:
 
 
 def enclose(
-    edges: Edges, free: np.ndarray, guess: np.ndarray, error_deg: float
+    edges: Edges, free: np.ndarray, guess: np.ndarray, error_deg: float, survey: float = 0.0
 ) -> Enclosure | None:
     """None where no positions fit the bearings to within the error.
 
-    The free nodes must pass the eigenvalue test together, and `guess` is right for the others.
+    The free nodes must pass the eigenvalue test together, and `guess` is within `survey` metres
+    of the truth for the others.
     """
     edges = edges.select(free[edges.ends].any(axis=1))
     laplacian, dimension = Laplacian(edges, free), edges.dimension
@@ -49,10 +50,22 @@ def enclose(
         forces = np.einsum("kab,kb->ka", blocks, edges.offsets(guess))
         return guess - laplacian.scatter(inverse @ laplacian.gather(forces)), inverse
 
-    centre, shape = minimize(edges.projections() - sine**2 * np.eye(dimension))
+    def dragged(blocks: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        """How far the errors of the held nodes can move each node of that minimum."""
+        distances = np.full(edges.nodes, survey)
+        if survey:
+            gains = inverse @ laplacian.coupling(blocks)
+            gains = gains.reshape(len(laplacian.nodes), dimension, -1, dimension)
+            distances[free] *= np.linalg.norm(gains, 2, axis=(1, 3)).sum(axis=1)
+        return distances
+
+    cone = edges.projections() - sine**2 * np.eye(dimension)
+    centre, shape = minimize(cone)
     offsets = edges.offsets(centre)
     extent = np.square(offsets).sum()
     room = sine**2 * extent - np.square(edges.across(offsets)).sum()
+    if survey:
+        room += _room_from_survey(laplacian, free, cone, shape, offsets, survey)
     if room < -(EXACT**2) * extent:
         return None
     room = max(room, 0.0)
@@ -62,11 +75,33 @@ def enclose(
         room * _largest_eigenvalues(_edge_blocks(shape, slots, free))
     )
 
+    drag = dragged(cone, shape)
+    radii += drag[free]
+    lengths += drag[edges.ends].sum(axis=1)
+
     linear, inverse = minimize(edges.projections())
     reach = _worst_sums(inverse, slots, edges, sine * lengths)
+    reach += dragged(edges.projections(), inverse)[free]
     rounding = _ROUNDING * lengths.max()
     balls = [(centre[free], radii + rounding), (linear[free], reach + rounding)]
     return Enclosure(laplacian.nodes, balls)
+
+
+def _room_from_survey(
+    laplacian: Laplacian,
+    free: np.ndarray,
+    cone: np.ndarray,
+    shape: np.ndarray,
+    offsets: np.ndarray,
+    survey: float,
+) -> float:
+    """The most that the ellipsoid grows as the held nodes move. Its room is quadratic in that."""
+    edges = laplacian.edges
+    held = Laplacian(edges, ~free & (edges.degrees() > 0))
+    slopes = held.gather(np.einsum("kab,kb->ka", cone, offsets)).reshape(-1, edges.dimension)
+    coupling = laplacian.coupling(cone)
+    curvature = np.linalg.eigvalsh(coupling.T @ shape @ coupling - held.dense(cone))[-1]
+    return float(2 * survey * norms(slopes).sum() + survey**2 * len(slopes) * max(curvature, 0.0))
 
 
 def _edge_blocks(matrix: np.ndarray, slots: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -17,8 +17,7 @@ from bearing_localization.core.linear_algebra import invert
 from bearing_localization.core.motions import Motions
 from bearing_localization.core.network import Network
 from bearing_localization.core.repairs import PARTNERS, nearest_pairs, stop_motions
-from bearing_localization.core.sketch import layout
-from bearing_localization.core.solver import local_positions
+from bearing_localization.core.sketch import layout, local_positions
 
 _STILL = 1e-6
 """The most that rounding moves a determined unknown, in a motion of unit size."""

@@ -59,6 +59,16 @@ class Laplacian:
         matrix = matrix.reshape(count, count, width, width).transpose(0, 2, 1, 3)
         return matrix.reshape(count * width, count * width)
 
+    def coupling(self, blocks: np.ndarray) -> np.ndarray:
+        """The paper's B_fa: the same rows, and columns for the held nodes that they touch."""
+        rows, numbers = self._rows[~self._inner], self._numbers[~self._inner]
+        others = self.edges.ends[numbers].sum(axis=1) - self.nodes[rows]
+        held, columns = np.unique(others, return_inverse=True)
+        count, width = len(self.nodes), blocks.shape[1]
+        matrix = sum_rows(rows * len(held) + columns, -blocks[numbers], count * len(held))
+        matrix = matrix.reshape(count, len(held), width, width).transpose(0, 2, 1, 3)
+        return matrix.reshape(count * width, len(held) * width)
+
     def sparse(self, blocks: np.ndarray) -> Any:
         from scipy.sparse import bsr_matrix
 

@@ -6,48 +6,64 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.edges import EXACT, Edges, dots, group_by
-from bearing_localization.core.fitting import Fit, Progress
-from bearing_localization.core.network import Network
+from bearing_localization.core.edges import Edges, dots, group_by, norms
+from bearing_localization.core.fitting import Fit
+from bearing_localization.core.misfit import SIGNIFICANT
 
-_TIGHTENING = 0.8
+_TIGHTENINGS = 16
 _SECOND_LOOKS = 4
 _MOST_RAYS = 16
+_SHORT_RANGES = np.append(0.0, np.geomspace(0.05, 1.0, 10))
+"""As shares of the median length."""
 
 
-def find_outliers(
-    network: Network,
-    sightings: Edges,
-    braced: np.ndarray,
-    start: np.ndarray,
-    progress: Progress | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """A mask of the wrong sightings among the braced nodes, and positions that fit the others."""
-    judged = braced[sightings.ends].all(axis=1)
-    edges = sightings.select(judged)
-    free = braced & (np.arange(edges.nodes) >= network.anchor_count)
-    wrong = np.zeros(len(sightings), dtype=bool)
-    limit = math.radians(max(network.bearing_max_error_deg, 4 * network.bearing_sigma_deg))
-    limit = max(limit, 100 * EXACT)
-    fit = Fit(edges, free, start, progress)
+def robust_fit(fit: Fit, limit: float, *, is_near: bool = False) -> np.ndarray:
+    """Positions that fit as many sightings as they can to within `limit`, in radians."""
+    edges = fit.edges
+    free = np.isin(np.arange(edges.nodes), fit.laplacian.nodes)
 
-    def reweigh(scale: float, softening: float, steps: int) -> None:
-        for _ in range(steps):
-            fit.improve(1 / (1 + (edges.angles(fit.positions) / scale) ** 2) ** 2, softening)
+    def reweigh(scale: float, softening: float = 0.3) -> None:
+        weights = 1 / (1 + (edges.angles(fit.positions) / scale) ** 2) ** 2
+        fit.align(weights, scale**2 * softening / 3, softening)
 
     # Graduated non-convexity: the angle at which a sighting loses its say shrinks to the limit.
-    fit.linear(tolerance=1e-4)
-    scale = 1.0
-    while scale > limit:
-        reweigh(scale, softening=0.3, steps=2)
-        scale *= _TIGHTENING
+    widest = min(4 * limit, 1.0) if is_near else 1.0
+    for scale in np.geomspace(widest, min(limit, 1.0), _TIGHTENINGS).tolist():
+        reweigh(scale)
     for _ in range(_SECOND_LOOKS):
+        misfitting = edges.angles(fit.positions) > limit
         fit.positions = _refitted_to_anchors(edges, free, fit.positions, limit)
         fit.positions = _retriangulated(edges, free, fit.positions, limit)
-        reweigh(limit, softening=0.3, steps=3)
-    reweigh(limit, softening=0.01, steps=4)
-    wrong[judged] = _with_unconfirmed(edges, free, edges.angles(fit.positions) > limit)
-    return wrong, fit.positions
+        for scale, softening in ((2 * limit, 0.3), (2 * limit, 0.03), (limit, 0.01)):
+            reweigh(min(scale, 1.0), softening)
+        if (misfitting == (edges.angles(fit.positions) > limit)).all():
+            break
+    return fit.positions
+
+
+def short_range_weights(sightings: Edges, positions: np.ndarray) -> np.ndarray:
+    """Real sightings also miss by a distance, such as a mount's, which spoils the short ones.
+
+    So their variance is taken as 1 + (r / length)², with the r that is most likely.
+    """
+    lengths, squares = norms(sightings.offsets(positions)), sightings.angles(positions) ** 2
+    if not (lengths.all() and squares.any()):
+        return np.ones(len(sightings))
+    options = 1 + (_SHORT_RANGES[:, None] * np.median(lengths) / lengths) ** 2
+    deviances = np.log(options).sum(axis=1) + len(lengths) * np.log((squares / options).sum(axis=1))
+    gains = (deviances[0] - deviances) * (sightings.dimension - 1)
+    return 1 / options[gains.argmax() if gains.max() > SIGNIFICANT else 0]
+
+
+def unconfirmed(edges: Edges, free: np.ndarray, wrong: np.ndarray) -> np.ndarray:
+    """The nodes that lose more sightings than the others have equations to spare.
+
+    In a plane any two lines meet, so two that are left after a dispute confirm nothing.
+    """
+    before, after = edges.fused().degrees(), edges.select(~wrong).fused().degrees()
+    return (
+        free & (after < before) & (after * (edges.dimension - 1) - edges.dimension < before - after)
+    )
 
 
 def _refitted_to_anchors(
@@ -92,10 +108,3 @@ def _crossings(sources: np.ndarray, rays: np.ndarray) -> np.ndarray:
     first, second = dots(gaps, lines[:, 0]), dots(gaps, lines[:, 1])
     ranges = np.stack([first - cosines * second, cosines * first - second]) / (1 - cosines**2)
     return (points + ranges.T[:, :, None] * lines).mean(axis=1)
-
-
-def _with_unconfirmed(edges: Edges, free: np.ndarray, wrong: np.ndarray) -> np.ndarray:
-    """In a plane any two lines meet, so two that are left after a dispute confirm nothing."""
-    before, after = edges.fused().degrees(), edges.select(~wrong).fused().degrees()
-    doubtful = free & (after < before) & (after * (edges.dimension - 1) <= edges.dimension)
-    return wrong | doubtful[edges.ends].any(axis=1)

@@ -83,6 +83,11 @@ def prove(edges: Edges, spots: np.ndarray, sine: float) -> Proof:
     return Proof(proven, braced, 0.0 if singular else float(margin), bool(singular), loose)
 
 
+def determined(edges: Edges, network: Network) -> np.ndarray:
+    """A mask of the nodes that the bearings hold if they are taken as exact."""
+    return prove(edges, anchor_spots(network), EXACT).braced
+
+
 def rigid_bodies(edges: Edges, growth: Growth, sine: float) -> Iterator[np.ndarray]:
     """Levels grown from single edges. The nodes above `sine` can only translate and scale.
 

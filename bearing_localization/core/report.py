@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypedDict
 
 import numpy as np
 
 from bearing_localization.core.solver import as_lists
+from bearing_localization.core.suspects import Suspect
 
 Verdict = Literal["localizable", "not_localizable", "uncertain"]
 
@@ -43,9 +44,11 @@ class Report:
     linear_positions: dict[str, np.ndarray | None]
     unknown_headings: list[str] | None = None
     """The robots without a compass whose heading is not determined."""
+    suspects: list[Suspect] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `check --json` prints."""
         entries = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         del entries["linear_positions"]
-        return {**entries, "free_motions": as_lists(self.free_motions)}
+        suspects = [suspect._asdict() for suspect in self.suspects]
+        return {**entries, "free_motions": as_lists(self.free_motions), "suspects": suspects}

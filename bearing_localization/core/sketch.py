@@ -11,6 +11,13 @@ from bearing_localization.core.network import Network
 from bearing_localization.core.proof import error_sine
 
 
+def local_positions(network: Network) -> np.ndarray:
+    """Anchors about their centroid, which keeps the digits of map coordinates; followers at 0."""
+    positions = np.zeros((len(network.names), network.dimension))
+    positions[: network.anchor_count] = network.anchor_positions - network.origin
+    return positions
+
+
 def layout(network: Network, edges: Edges, placed: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """All nodes, about `network.origin`: as planned if nothing is measured yet, else a sketch."""
     if not len(network.sightings) and set(network.truth) >= set(network.followers):

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from bearing_localization.core.consensus import Consensus
 from bearing_localization.core.edges import EXACT, Edges, norms
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fitting import Fit, Progress
 from bearing_localization.core.laplacian import diagonal_blocks
 from bearing_localization.core.linear_algebra import invert
 from bearing_localization.core.network import Network
-from bearing_localization.core.outliers import find_outliers
-from bearing_localization.core.proof import Proof, anchor_spots, error_sine, prove
+from bearing_localization.core.proof import Proof, anchor_spots, determined, error_sine, prove
 from bearing_localization.core.residuals import residual_warnings
-from bearing_localization.core.sketch import sketch
+from bearing_localization.core.sketch import local_positions, sketch
+from bearing_localization.core.suspects import Suspect
 
 METHODS = ("refined", "linear")
 MOST_COVARIANCE_UNKNOWNS = 6000
@@ -26,13 +27,16 @@ MOST_COVARIANCE_UNKNOWNS = 6000
 @dataclass(frozen=True, eq=False)
 class Solution:
     positions: dict[str, np.ndarray | None]
-    """Every node, anchors included; None for a robot that is not proven localizable."""
+    """Every node, anchors included; None for a robot that is unproven or contradicted."""
     rejected: list[tuple[str, str]]
-    """The sightings, as (from, to), that a robust solve left out."""
+    """The sightings, as (from, to), that were left out."""
     covariances: dict[str, np.ndarray | None] | None
-    """In m², from `bearing_sigma_deg`. None unless asked for and affordable."""
+    """In m², from the declared errors. None unless asked for and affordable."""
     converged: bool
     warnings: list[str]
+    estimates: dict[str, np.ndarray | None] = field(default_factory=dict)
+    """As `positions`, but with the best fit of every robot that the bearings determine."""
+    suspects: list[Suspect] = field(default_factory=list)
 
     @property
     def unlocalizable(self) -> list[str]:
@@ -42,6 +46,8 @@ class Solution:
         """The object that `solve --json` prints."""
         return {
             "positions": as_lists(self.positions),
+            "estimates": as_lists(self.estimates),
+            "suspects": [suspect._asdict() for suspect in self.suspects],
             "unlocalizable": self.unlocalizable,
             "rejected": [list(pair) for pair in self.rejected],
             "covariances": None if self.covariances is None else as_lists(self.covariances),
@@ -58,10 +64,11 @@ def solve(
     *,
     progress: Progress | None = None,
 ) -> Solution:
-    """Place every robot that is proven localizable, using all sightings.
+    """Place every robot that is proven localizable.
 
-    `refined` minimizes the angular error and `linear` is the paper's closed form. `robust` first
-    leaves out sightings that contradict the rest. `progress` is told of each step as it begins.
+    `refined` minimizes the angular error and `linear` is the paper's closed form. A robot with a
+    contradicted sighting gets no position, unless `robust` lets its other sightings outvote that.
+    `progress` is told of each step as it begins.
     """
     if method not in METHODS:
         raise InputError(f"method is {method!r}: use one of {', '.join(METHODS)}")
@@ -72,40 +79,56 @@ def solve(
     spots, sine = anchor_spots(network), error_sine(network)
     edges = sightings.fused()
     proof = prove(edges, spots, sine)
-    start, rejected = local_positions(network), []
-    if robust:
-        wrong, start = find_outliers(network, sightings, proof.braced, start, progress)
-        rejected = [(network.names[a], network.names[b]) for a, b in sightings.ends[wrong].tolist()]
-        sightings = sightings.select(~wrong)
-        edges = sightings.fused()
-        proof = prove(edges, spots, sine)
 
-    free = proof.braced & (spots < 0)
-    fit = Fit(edges.among(proof.braced), free, start, progress)
+    def consensus_of(members: np.ndarray) -> Consensus:
+        fit = Fit(edges.among(members), members & (spots < 0), local_positions(network), progress)
+        fit.linear(tolerance=1e-4)
+        return Consensus(network, sightings, members, fit, robust, progress)
+
+    # The unproven robots join only a second fit, so that they cannot blur the others.
+    consensus = widest = consensus_of(proof.braced)
+    if not proof.braced.all() and (more := determined(edges, network) & ~proof.braced).any():
+        widest = consensus_of(proof.braced | more)
+    # The unproven fit badly at times, so they count only against what the proven rest on.
+    news = widest.rejected & ~consensus.rejected & proof.braced[sightings.ends].all(axis=1)
+    if news.any() and not widest.escaped().any():
+        consensus = widest
+    rejected = consensus.rejected | (widest.rejected & bool(robust))
+    if consensus.rejected.any():
+        edges = sightings.select(~consensus.rejected).fused()
+        proof = prove(edges, spots, sine)
+    doubted = consensus.undecided | (consensus.disputed & (not robust))
+    placed = proof.proven & ~doubted & (consensus.members | ~proof.braced)
+
+    fit = consensus.fit
     if method == "linear":
+        fit = Fit(edges.among(proof.braced), proof.braced & (spots < 0), fit.positions, progress)
         fit.linear()
-    else:
-        if not robust:
-            fit.linear(tolerance=1e-4)
-        fit.refine()
-    warnings = fit_warnings(network, sightings, proof, fit, refined=method == "refined")
+    warnings = fit_warnings(consensus, proof, fit, rejected_too=not robust)
     warnings += _margin_warnings(network, proof)
+    if count := np.count_nonzero(doubted):
+        fix = "see the suspects" + ("" if robust else ", or outvote them with `solve --robust`")
+        warnings.append(f"{count} robots have contradicted sightings, and so no position: {fix}")
+    if count := np.count_nonzero(widest.rejected & ~rejected):
+        warnings.append(f"the estimates of unproven robots leave out {count} sightings that misfit")
     spreads = None
     if covariances and fit.laplacian.size > MOST_COVARIANCE_UNKNOWNS:
         warnings.append(too_costly("covariances", network, MOST_COVARIANCE_UNKNOWNS))
     elif covariances:
-        blocks = np.zeros((edges.nodes, network.dimension, network.dimension))
-        blocks[free] = math.radians(network.bearing_sigma_deg) ** 2 * _spreads(fit, method)
-        spreads = by_name(network, blocks, proof.braced)
-    positions = named_positions(network, with_unbraced(edges, proof, fit.positions), proof.proven)
-    return Solution(positions, rejected, spreads, fit.converged, warnings)
-
-
-def local_positions(network: Network) -> np.ndarray:
-    """Anchors about their centroid, which keeps the digits of map coordinates; followers at 0."""
-    positions = np.zeros((len(network.names), network.dimension))
-    positions[: network.anchor_count] = network.anchor_positions - network.origin
-    return positions
+        spreads = by_name(network, _covariances(network, fit, method), proof.braced & placed)
+    local = with_unbraced(edges, proof, fit.positions)
+    best = np.where(placed[:, None], local, widest.fit.positions)
+    return Solution(
+        positions=named_positions(network, local, placed),
+        rejected=[
+            (network.names[a], network.names[b]) for a, b in sightings.ends[rejected].tolist()
+        ],
+        covariances=spreads,
+        converged=fit.converged,
+        warnings=warnings,
+        estimates=named_positions(network, best, placed | widest.members & ~widest.escaped()),
+        suspects=consensus.suspects,
+    )
 
 
 def named_positions(
@@ -124,11 +147,14 @@ def with_unbraced(edges: Edges, proof: Proof, positions: np.ndarray) -> np.ndarr
 
 
 def fit_warnings(
-    network: Network, sightings: Edges, proof: Proof, fit: Fit, *, refined: bool = True
+    consensus: Consensus, proof: Proof, fit: Fit, *, rejected_too: bool = True
 ) -> list[str]:
-    warnings = residual_warnings(
-        network, sightings.among(proof.braced), fit.positions, refined=refined
-    )
+    sightings = consensus.sightings
+    if not rejected_too:
+        sightings = sightings.select(~consensus.rejected)
+    sightings = sightings.among(proof.braced & ~consensus.wrong_anchors)
+    refined = fit is consensus.fit
+    warnings = residual_warnings(consensus.network, sightings, fit.positions, refined=refined)
     if not fit.converged:
         warnings.append("the solver did not converge: the positions are only its last estimate")
     if skipped := sum(len(piece.nodes) for piece, motions in proof.loose if not motions):
@@ -165,18 +191,25 @@ def _margin_warnings(network: Network, proof: Proof) -> list[str]:
     return []
 
 
-def _spreads(fit: Fit, method: str) -> np.ndarray:
-    """Each free node's covariance, to first order, for a bearing variance of 1."""
-    edges, laplacian = fit.edges, fit.laplacian
+def _covariances(network: Network, fit: Fit, method: str) -> np.ndarray:
+    """Of each node, to first order in the errors of the bearings and of the anchors."""
+    edges, laplacian, dimension = fit.edges, fit.laplacian, network.dimension
+    blocks = np.zeros((edges.nodes, dimension, dimension))
+    blocks[: network.anchor_count] = network.anchor_sigma_m**2 * np.eye(dimension)
     if not laplacian.size:
-        return np.zeros((0, edges.dimension, edges.dimension))
+        return blocks
     lengths = norms(edges.offsets(fit.positions))
     variances = np.maximum(lengths, 1e-5 * lengths.mean() or 1.0) ** 2 / edges.weights
-    projections = edges.projections()
+    stiffness = edges.projections()
     if method == "linear":
-        inverse = invert(laplacian.dense(projections))
-        covariance = inverse @ (laplacian.sparse(projections * variances[:, None, None]) @ inverse)
+        inverse = invert(laplacian.dense(stiffness))
+        covariance = inverse @ (laplacian.sparse(stiffness * variances[:, None, None]) @ inverse)
     else:
-        covariance = invert(laplacian.dense(projections / variances[:, None, None]))
-    blocks = diagonal_blocks(covariance, edges.dimension)
-    return (blocks + blocks.transpose(0, 2, 1)) / 2
+        stiffness /= variances[:, None, None]
+        covariance = inverse = invert(laplacian.dense(stiffness))
+    own = math.radians(network.bearing_sigma_deg) ** 2 * diagonal_blocks(covariance, dimension)
+    if network.anchor_sigma_m:
+        influence = (inverse @ laplacian.coupling(stiffness)).reshape(len(own), dimension, -1)
+        own += network.anchor_sigma_m**2 * influence @ influence.transpose(0, 2, 1)
+    blocks[laplacian.nodes] = (own + own.transpose(0, 2, 1)) / 2
+    return blocks

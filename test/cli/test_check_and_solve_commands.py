@@ -80,6 +80,27 @@ def test_solve_lists_what_it_rejects(cli, as_csv):
     assert "rejected, from" in cli("solve", *words, "--robust").out
 
 
+def test_swapped_anchors_are_named_and_fail_both_commands(cli, as_csv):
+    network = random_network(20, 2, 6, 4, 1.0, seed=0)
+    words = as_csv(replace(network, anchor_positions=network.anchor_positions[[1, 0, 2, 3]]))
+    for command in ("check", "solve"):
+        outcome = cli(command, *words, "--json")
+        assert outcome.status == 1
+        suspects = [(suspect["name"], suspect["part"]) for suspect in outcome.json["suspects"]]
+        assert suspects == [("n0", "position"), ("n1", "position")]
+        assert "seem swapped" in cli(command, *words).out
+
+
+def test_an_unproven_robot_gets_an_estimate_that_is_marked(cli, as_csv):
+    bearings = [("a", "r", [1, 20]), ("b", "r", [-1, 20]), ("a", "s", [1, 0])]
+    words = as_csv(Network.build({"a": [0, 0], "b": [2, 0]}, bearings))
+    outcome = cli("solve", *words, "--json")
+    assert (outcome.status, outcome.json["positions"]["r"]) == (1, None)
+    assert outcome.json["estimates"]["r"] == pytest.approx([1, 20])
+    assert outcome.json["estimates"]["s"] is None
+    assert "20.0000  unproven" in cli("solve", *words).out
+
+
 def test_flags_set_the_errors_that_csv_cannot(cli, as_csv):
     words = as_csv(reference.measured(load(path_of("fig3f")), 1.0, np.random.default_rng(0)))
 

@@ -97,6 +97,13 @@ def test_bounds_never_fail_and_are_nearly_reached():
     assert 0.7 < shares.max() <= 1.0
 
 
+@pytest.mark.parametrize("sigma", [0.03, 0.3])
+def test_bounds_allow_for_the_survey_of_the_anchors(sigma):
+    shares = np.concatenate([noisy_trials.shares_of_bounds(seed, sigma) for seed in range(20)])
+    assert len(shares) > 300
+    assert 0.6 < shares.max() <= 1.0
+
+
 def test_the_bound_on_the_cube_is_under_two_metres(rng):
     report = check(reference.measured(load(path_of("fig3f")), 1.0, rng))
     assert np.linalg.norm(list(report.error_bounds.values())) < 2.0

@@ -67,6 +67,39 @@ def test_covariances_match_the_scatter_of_repeated_solves(method):
     assert solve(exact, method).covariances is None
 
 
+@pytest.mark.parametrize("method", solver.METHODS)
+def test_covariances_allow_for_the_survey_of_the_anchors(method):
+    network = replace(random_network(8, 2, 5, 3, 0.0, seed=1), anchor_sigma_m=0.1)
+    slopes = []
+    for step in 1e-5 * np.eye(6).reshape(6, 3, 2):
+        moved = replace(network, anchor_positions=network.anchor_positions + step)
+        slopes.append((solve(moved, method).positions["n7"] - network.truth["n7"]) / 1e-5)
+    covariance = solve(network, method, covariances=True).covariances["n7"]
+    assert covariance == pytest.approx(0.1**2 * np.transpose(slopes) @ slopes, rel=1e-2)
+
+
+@pytest.mark.parametrize("outliers", [0.0, 0.07])
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_corridor_with_two_anchors_does_not_collapse(dimension, outliers):
+    clean = reference.corridor(30, dimension, 0.05, 15, 0.3, seed=0)
+    optimum = dict(zip(clean.names, reference.gauss_newton_from_truth(clean), strict=True))
+    spoiled, _ = reference.with_outliers(clean, outliers, np.random.default_rng(0))
+    for robust in (False, True):
+        estimates = solve(spoiled, robust=robust).estimates
+        assert all(estimate is not None for estimate in estimates.values())
+        assert reference.rmse(clean, estimates) < 1.5 * reference.rmse(clean, optimum)
+
+
+def test_estimates_are_the_best_fit_and_agree_with_the_positions():
+    network = replace(random_network(30, 2, 5, 3, 0.5, seed=1), bearing_max_error_deg=20.0)
+    solution, optimum = solve(network), reference.gauss_newton_from_truth(network)
+    assert 0 < len(solution.unlocalizable) < 27
+    for name, best in zip(network.names, optimum, strict=True):
+        proven = solution.positions[name]
+        expected = best if proven is None else proven
+        assert solution.estimates[name] == pytest.approx(expected, abs=0.02)
+
+
 def test_covariances_that_cost_too_much_are_declined(monkeypatch):
     monkeypatch.setattr(solver, "MOST_COVARIANCE_UNKNOWNS", 10)
     solution = solve(random_network(20, 2, 6, 3, 1.0, seed=0), covariances=True)

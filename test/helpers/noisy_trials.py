@@ -50,13 +50,22 @@ def against_one_robot(network, error_deg, rng):
     return replace(network, directions=directions, bearing_max_error_deg=error_deg)
 
 
-def shares_of_bounds(seed):
+def surveyed(network, sigma, rng):
+    """Every anchor listed off by the full 3σ that bounds allow."""
+    errors = 3 * sigma * reference.unit(rng.normal(size=network.anchor_positions.shape))
+    listed = network.anchor_positions + errors
+    return replace(network, anchor_positions=listed, anchor_sigma_m=sigma)
+
+
+def shares_of_bounds(seed, anchor_sigma=0.0):
     """Each true error over its bound, for the linear and the refined solution."""
     rng = np.random.default_rng(seed)
     nodes, dimension, anchors = rng.integers(8, 30), rng.integers(2, 5), rng.integers(2, 5)
     network = random_network(nodes, dimension, rng.integers(3, 7), anchors, 0.0, seed)
     spoil = against_one_robot if seed % 2 else reference.measured
     network = spoil(network, rng.choice([0.1, 1.0, 3.0]), rng)
+    if anchor_sigma:
+        network = surveyed(network, anchor_sigma, rng)
     report = check(replace(network, truth={}, share_bearings=rng.random() < 0.8), suggest=False)
     return [
         np.linalg.norm(positions[name] - network.truth[name]) / bound
@@ -64,3 +73,20 @@ def shares_of_bounds(seed):
         for name, bound in report.error_bounds.items()
         if bound is not None
     ]
+
+
+FAULTS = ("healthy", "swapped", "moved 10 m", "moved 2 m", "outliers")
+
+
+def faulty_network(fault, anchors, seed):
+    """30 nodes at 0.5°, in 2-D or 3-D: as they are, with the fault, and the anchors to blame."""
+    rng, dimension = np.random.default_rng([seed, 1]), 2 + seed % 2
+    clean = random_network(30, dimension, 2 + 2 * dimension, anchors, 0.5, seed)
+    listed = clean.anchor_positions.copy()
+    if fault == "swapped":
+        listed[[0, 1]] = listed[[1, 0]]
+        return clean, replace(clean, anchor_positions=listed), {"n0", "n1"}
+    if fault.startswith("moved"):
+        listed[0] += float(fault.split()[1]) * reference.unit(rng.normal(size=dimension))
+        return clean, replace(clean, anchor_positions=listed), {"n0"}
+    return clean, reference.with_outliers(clean, 0.05 * (fault == "outliers"), rng)[0], set()

@@ -142,3 +142,21 @@ def rmse(network, positions):
         if positions[name] is not None
     ]
     return float(np.sqrt(np.mean(np.sum(np.square(errors), axis=1))))
+
+
+def corridor(nodes, dimension, width, reach, sigma_deg, seed, anchors=2):
+    """Nodes a metre apart that stray from a line by `width`, each seeing the next `reach`.
+
+    Two anchors stand at the ends, and any others in between.
+    """
+    rng = np.random.default_rng(seed)
+    points = rng.normal(0, width, (nodes, dimension))
+    points[:, 0] = np.arange(nodes) + rng.uniform(-0.4, 0.4, nodes)
+    first = np.linspace(0, nodes - 1, anchors).astype(int)
+    order = np.concatenate([first, np.setdiff1d(np.arange(nodes), first)])
+    pairs = np.column_stack(np.triu_indices(nodes, 1))
+    pairs = np.argsort(order)[pairs[pairs[:, 1] - pairs[:, 0] <= reach]]
+    exact = exact_directions(points[order], pairs)
+    noisy = unit(exact + rng.normal(0, np.radians(sigma_deg), exact.shape))
+    limits = {"bearing_sigma_deg": sigma_deg, "bearing_max_error_deg": 3 * sigma_deg}
+    return network_of(points[order], anchors, pairs, noisy, **limits)
