@@ -148,6 +148,9 @@ def test_a_worst_error_that_equals_the_default_is_still_written(load, tmp_path):
         ("edges: [[r, a, b]]", "two names"),
         ("bearings: [{from: r, to: a, direction: [0, 0]}]", "is zero"),
         ("bearings: [{from: r, to: a}]", "no `direction`"),
+        ("bearings: [{from: r, to: a, azimuth_deg: east}]", "azimuth_deg is 'east'"),
+        ("bearings: [{from: r, to: a, azimuth_deg: 1, direction: [1, 0]}]", "not go with angles"),
+        ("bearings: [{from: r, to: a, azimuth_deg: 1, elevation_deg: 0}]", "anchors in 2-D"),
         ("bearings: [{form: r}]", "did you mean `from`"),
         ("observing_anchors: [r]", "not an anchor"),
         ("moving_anchors: {a: 'my pose'}", "not a topic"),
@@ -213,6 +216,32 @@ def test_csv_is_read_and_written(load, tmp_path):
     assert facts(load_fleet(*paths)) == facts(fleet)
 
 
+def test_an_anchor_that_is_sighted_may_be_called_total(load):
+    assert "Total" in load(BEARINGS + "r1,Total,1,1", ANCHORS + "Total,5,5").network.anchors
+
+
+@pytest.mark.parametrize(
+    "files, expected",
+    [
+        (("from,to,azimuth_deg\nr,a,-150", ANCHORS), [-(0.75**0.5), -0.5]),
+        ((TWO_ANCHORS + "bearings: [{from: r, to: a, azimuth_deg: 120}]",), [-0.5, 0.75**0.5]),
+        (
+            ("From;To;Elevation [deg];Azimuth (°)\nr;a;30,0;90", "name,x,y,z\na,0,0,0"),
+            [0, 0.75**0.5, 0.5],
+        ),
+        (
+            (
+                "anchors: {a: [0, 0, 0]}\n"
+                "bearings: [{from: r, to: a, azimuth_deg: 180, elevation_deg: -60}]",
+            ),
+            [-0.5, 0, -(0.75**0.5)],
+        ),
+    ],
+)
+def test_bearings_as_angles(load, files, expected):
+    assert load(*files).network.directions[0] == pytest.approx(expected)
+
+
 CSV_FORMS = {
     "tabs": lambda text: text.replace(",", "\t"),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
@@ -248,6 +277,17 @@ def test_csv_as_saved(load, form):
         ("from,to,x,y,X", ANCHORS, "line 1: two columns are headed 'x'"),
         ("from,to,x,y,z", ANCHORS, "anchors.csv, line 1: there is no column z"),
         (BEARINGS, ANCHORS + "a,1,1", "anchors.csv, line 4: the anchor 'a' is repeated"),
+        ("from,to,x,y\n,,,", ANCHORS, "bearings.csv, line 1: there are no bearings"),
+        (BEARINGS + "r1,A,1,1", ANCHORS, "line 5: 'A' is no anchor, but 'a' is"),
+        (BEARINGS + "r1,m-1,1,1", ANCHORS + "M_1,1,1", "line 5: 'm-1' is no anchor, but 'M_1'"),
+        (BEARINGS, ANCHORS + "Total,5,5", "anchors.csv, line 4: 'Total' looks like a spreadsheet"),
+        (BEARINGS + "Sum:,,1,1", ANCHORS, "line 5: 'Sum:' looks like a spreadsheet"),
+        ("from,to,azimuth\nr,a,1", ANCHORS, r"use the header .* or from,to,azimuth_deg\["),
+        ("from,to,azimuth_deg\nr,a,400", ANCHORS, "line 2: azimuth_deg is '400'"),
+        ("from,to,azimuth_deg,el\nr,a,1,2", ANCHORS, "'el' is unknown: head it elevation_deg"),
+        ("from,to,x,y,azimuth_deg\nr,a,1,0,0", ANCHORS, "azimuth_deg does not go with x"),
+        ("from,to,azimuth_deg\nr,a,1", "name,x,y,z\na,0,0,0", "no column elevation_deg"),
+        ("from,to,azimuth_deg,elevation_deg\nr,a,1,91", "name,x,y,z\na,0,0,0", "-90 to 90"),
         (BEARINGS, "name,x,y", "there are no anchors"),
         (BEARINGS, "name,x,y,height\na,0,0,2", "'height' is unknown"),
         (BEARINGS, "name;x;y\na;500.000;0", "line 2: '500.000' is ambiguous"),

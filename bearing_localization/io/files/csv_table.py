@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bearing_localization.core.errors import InputError
+from bearing_localization.io.files.angles import ANGLE_KEYS
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
     coordinate_problem,
@@ -27,22 +28,27 @@ MAX_TITLE_LINES = 100
 _SEPARATORS = (",", ";", "\t", "|")
 _HAS_FAST_LOADTXT = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 _METRES = re.compile(r"(?<=^[xyz])\s*(\(m\)|\[m\]|_m)$")
+_DEGREES = re.compile(r"[\s_]*[(\[]?(deg|degrees|°)[)\]]?$")
+_NUMBERS = ("x", "y", "z", *ANGLE_KEYS)
 
 
 class Table:
-    """The rows below the first line that names all `required` columns."""
+    """The rows below the first line that names all columns of one of the `forms`.
 
-    def __init__(self, path: Path, required: Sequence[str]) -> None:
+    A form ends in the column that only 3-D needs.
+    """
+
+    def __init__(self, path: Path, *forms: Sequence[str]) -> None:
         self.path = path
         text = read_text(path, MAX_MEGABYTES)
         lines = text.rstrip("\n").split("\n")
-        self.header_line, self._separator, header = self._find_header(lines, required)
+        self.header_line, self._separator, header = self._find_header(lines, forms)
         self._lines: Sequence[int] = range(self.header_line + 1, len(lines) + 1)
         body = lines[self.header_line :]
         is_plain = self._separator != ";" and '"' not in text and "#" not in text
         columns = (is_plain and self._parse_plain(body, header)) or self._split(body, header)
         self.columns = {name: cells for name, cells in zip(header, columns, strict=True) if name}
-        """Lists of text, but x, y and z may be arrays of numbers already."""
+        """Lists of text, but coordinates and angles may be arrays of numbers already."""
 
     def error(self, row: int, problem: str) -> InputError:
         return error_at(self.path, self._lines[row], problem)
@@ -79,21 +85,29 @@ class Table:
             fix = f"use a decimal {decimal} throughout, and no thousands separators"
             raise self._cell_error(marked[0], f"{problem}: {fix}")
 
-    def _find_header(self, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+    def _find_header(
+        self, lines: list[str], forms: Sequence[Sequence[str]]
+    ) -> tuple[int, str, list[str]]:
         best: tuple[int, int, str, list[str]] = (0, 1, ",", [])
+
+        def missing(header: list[str]) -> list[str]:
+            lacks = [[name for name in form[:-1] if name not in header] for form in forms]
+            return lacks[0] if all(lacks) else []
+
+        known = {name for form in forms for name in form[:-1]}
         for number, line in enumerate(lines[:MAX_TITLE_LINES], start=1):
             for separator in _SEPARATORS:
                 header = [_column_name(cell) for cell in line.lstrip("#").split(separator)]
-                found = len(set(required).intersection(header))
+                found = len(known.intersection(header) if missing(header) else known)
                 if found > best[0]:
                     best = found, number, separator, header
-            if best[0] == len(required):
+            if best[0] == len(known):
                 break
         _, number, separator, header = best
-        for name in required:
-            if name not in header:
-                problem = f"no column is headed `{name}`: use the header {','.join(required)}[,z]"
-                raise error_at(self.path, number, problem)
+        for name in missing(header)[:1]:
+            wanted = " or ".join(f"{','.join(form[:-1])}[,{form[-1]}]" for form in forms)
+            problem = f"no column is headed `{name}`: use the header {wanted}"
+            raise error_at(self.path, number, problem)
         for name in filter(None, header):
             if header.count(name) > 1:
                 raise error_at(self.path, number, f"two columns are headed {shown(name)}: keep one")
@@ -103,7 +117,7 @@ class Table:
         """Several times faster than `_split`, but only for a table with nothing to report."""
         if not body or not _HAS_FAST_LOADTXT:
             return None
-        fields = [("", float if name in ("x", "y", "z") else object) for name in header]
+        fields = [("", float if name in _NUMBERS else object) for name in header]
         try:
             rows = np.loadtxt(body, fields, delimiter=self._separator, ndmin=1)
         except ValueError:
@@ -137,4 +151,4 @@ class Table:
 
 
 def _column_name(cell: str) -> str:
-    return _METRES.sub("", cell.strip(" \t\"'").lower())
+    return _DEGREES.sub("_deg", _METRES.sub("", cell.strip(" \t\"'").lower()))

@@ -11,12 +11,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet, Mount, is_ros_topic
 from bearing_localization.core.network import Network
 from bearing_localization.core.settings import SENSOR_SETTINGS, Settings, default_max_error
+from bearing_localization.io.files.angles import (
+    ANGLE_KEYS,
+    ANGLE_LIMITS,
+    angle_problem,
+    directions_of,
+)
 from bearing_localization.io.files.csv_network import read_network_csv
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
@@ -164,18 +171,33 @@ class _FleetReader:
         return text
 
     def _bearing(self, node: Node) -> tuple[str, str, list[float]]:
-        keys = ("from", "to", "direction")
-        given = self._record(node, keys)
-        if len(given) < len(keys):
-            missing = next(key for key in keys if key not in given)
-            raise self._error(node, f"this bearing has no `{missing}`: add it")
+        given = self._record(node, ("from", "to", "direction", *ANGLE_KEYS))
+        has_angles = any(key in given for key in ANGLE_KEYS)
+        if has_angles and self._dimension > 3:
+            raise self._error(node, f"angles cannot point in {self._dimension}-D: give `direction`")
+        measures = ANGLE_KEYS[: self._dimension - 1] if has_angles else ("direction",)
+        for key in given.keys() - {"from", "to", *measures}:
+            reason = "with angles" if key == "direction" else "with anchors in 2-D"
+            raise self._error(node, f"`{key}` does not go {reason}: remove it")
+        for key in ("from", "to", *measures):
+            if key not in given:
+                raise self._error(node, f"this bearing has no `{key}`: add it")
         observer, target = self._pair(given["from"], given["to"])
+        if has_angles:
+            angles = [self._angle(which, given[key]) for which, key in enumerate(measures)]
+            return observer, target, directions_of(np.array([angles]))[0].tolist()
         direction = self._vector(given["direction"])
         length = math.hypot(*direction)
         if not length:
             problem = f"the direction from {observer} to {target} is zero: give it a length"
             raise self._error(given["direction"], problem)
         return observer, target, [coordinate / length for coordinate in direction]
+
+    def _angle(self, which: int, node: Node) -> float:
+        text = node.value if isinstance(node.value, str) else "a list or a map"
+        if not abs(angle := to_number(text)) <= ANGLE_LIMITS[which]:
+            raise self._error(node, angle_problem(which, text))
+        return angle
 
     def _edge(self, node: Node) -> tuple[str, str]:
         if not isinstance(node.value, list) or len(node.value) != 2:
