@@ -12,8 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -195,6 +197,13 @@ def faults():
                 allowed = 3 * worst_error(clean, solve(clean).positions) + 0.5
                 outcomes["a position far off"] += worst_error(clean, solution.positions) > allowed
             print(f"{fault}, {anchors} anchors, of 50: {dict(outcomes)}")
+    for moved in (0, 3):
+        network = random_network(100, 3, 8, 4, 1.0, seed=0)
+        network.anchor_positions[0, 0] += moved
+        times = timeit.repeat(
+            partial(check, network, suggest=False), timer=time.process_time, number=1
+        )
+        print(f"check, 100 nodes, an anchor {moved} m off: {1000 * np.median(times):.0f} ms CPU")
     if not real_graphs.FOLDER.is_dir():
         print(f"real graphs: skipped, as {real_graphs.FOLDER} is missing")
         return

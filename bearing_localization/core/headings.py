@@ -98,7 +98,9 @@ class PoseFreedom:
         for partners in (PARTNERS, 8 * PARTNERS):
             pairs = nearest_pairs(loose, self.placed, self.points, partners)
             pairs = np.vstack([pairs, pairs[may_observe[pairs[:, 1]], ::-1]])
-            ends = self._motions[pairs].reshape(len(pairs), 2 * self.dimension + 2, -1)
+            ends = self._motions[pairs].reshape(
+                len(pairs), 2 * self.dimension + 2, self._null.shape[1]
+            )
             effects = self._jacobians(pairs) @ ends
             added = pairs[stop_motions(effects)]
             if self._with(added).placed.all():

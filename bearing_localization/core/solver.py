@@ -115,7 +115,10 @@ def solve(
     if covariances and fit.laplacian.size > MOST_COVARIANCE_UNKNOWNS:
         warnings.append(too_costly("covariances", network, MOST_COVARIANCE_UNKNOWNS))
     elif covariances:
-        spreads = by_name(network, _covariances(network, fit, method), proof.braced & placed)
+        # Unproven robots are left out, as they could make the matrix singular.
+        known = proof.braced & consensus.members
+        among = Fit(fit.edges.among(known), known & (spots < 0), fit.positions, progress)
+        spreads = by_name(network, _covariances(network, among, method), known & placed)
     local = with_unbraced(edges, proof, fit.positions)
     best = np.where(placed[:, None], local, widest.fit.positions)
     return Solution(

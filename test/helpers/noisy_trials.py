@@ -71,7 +71,7 @@ def shares_of_bounds(seed, anchor_sigma=0.0):
         np.linalg.norm(positions[name] - network.truth[name]) / bound
         for positions in (report.linear_positions, solve(network).positions)
         for name, bound in report.error_bounds.items()
-        if bound is not None
+        if bound is not None and positions[name] is not None
     ]
 
 
