@@ -85,7 +85,7 @@ class _Analysis(Judgement):
         self.suspects = consensus.suspects
         self.warnings = fit_warnings(consensus, proof, consensus.fit)
         self.is_contradicted = bool(self.suspects) or exceeds_worst_error(
-            network, self.sightings.among(braced), self.refined
+            network, self.sightings.among(braced), self.refined, most=4
         )
         if self.unshared:
             fit = Fit(self.used, self.unshared.proven & self.followers, self.linear, progress)

@@ -12,14 +12,16 @@ from bearing_localization.core.misfit import angles_and_slack
 from bearing_localization.core.network import Network
 
 
-def exceeds_worst_error(network: Network, sightings: Edges, positions: np.ndarray) -> bool:
+def exceeds_worst_error(
+    network: Network, sightings: Edges, positions: np.ndarray, most: float
+) -> bool:
     """The truth fits to within the limit, so the best fit does on average.
 
-    And one sighting seldom takes on more from its neighbours than its own error.
+    One sighting may reach `most` times the limit, as it takes on errors from its neighbours.
     """
     angles, slack = angles_and_slack(network, sightings, positions)
     shares = angles / (math.radians(network.bearing_max_error_deg) + 3 * slack + EXACT)
-    return bool(shares @ shares > len(shares) or shares.max(initial=0.0) > 2)
+    return bool(shares @ shares > len(shares) or shares.max(initial=0.0) > most)
 
 
 def residual_warnings(
@@ -43,7 +45,7 @@ def residual_warnings(
             f"{short} of {len(angles)} sightings join nodes that end up in one spot: "
             "the positions may be wrong; look for reversed or mislabelled sightings"
         )
-    if refined and exceeds_worst_error(network, sightings, positions):
+    if refined and exceeds_worst_error(network, sightings, positions, most=2):
         typical = math.sqrt(np.mean(angles**2))
         warnings.append(
             f"bearing_max_error_deg ({network.bearing_max_error_deg:g}°) looks too small: "

@@ -65,16 +65,8 @@ class AnchorSearch:
         self.suspects: list[Suspect] = []
         self.may_be_outliers = False
         """Whether wrong sightings would explain about as much as the suspects do."""
-        # A spread start escapes what outliers did to the fit, but loses widely different scales.
         self._spread = True
-        best = self._fit(())
-        if start.size <= DENSE_SPECTRUM or not self._is_confirmed(best):
-            self._spread = False
-            other = self._fit(())
-            self._spread = best.cost <= other.cost + SIGNIFICANT
-            best = min(best, other, key=lambda trial: trial.cost)
-        plain = _Hypothesis((), start.copy(), misfits(network, sightings, start))
-        best = innocent = min(best, plain, key=lambda trial: trial.cost)
+        best = innocent = self._fit_without_faults()
         for _ in range(_MOST_FAULTS):
             trials = self._trials(best)
             if not trials:
@@ -97,6 +89,20 @@ class AnchorSearch:
             best, self.suspects, self.blamed[:] = innocent, [], False
         self.positions = best.positions
 
+    def _fit_without_faults(self) -> _Hypothesis:
+        """Also chooses the start for the other hypotheses.
+
+        A spread one escapes what outliers did to the fit, but loses widely different scales.
+        """
+        start, best = self._start, self._fit(())
+        if start.size <= DENSE_SPECTRUM or not self._is_confirmed(best):
+            self._spread = False
+            other = self._fit(())
+            self._spread = best.cost <= other.cost + SIGNIFICANT
+            best = min(best, other, key=lambda trial: trial.cost)
+        plain = _Hypothesis((), start.copy(), misfits(self._network, self._sightings, start))
+        return min(best, plain, key=lambda trial: trial.cost)
+
     def _fit(self, faults: tuple[Fault, ...], near: np.ndarray | None = None) -> _Hypothesis:
         network, start = self._network, self._start.copy()
         free = (self._degrees > 0) & (np.arange(len(start)) >= network.anchor_count)
@@ -118,9 +124,8 @@ class AnchorSearch:
             pivot, moved = start[held[0]], faults[-1][0]
             seen, listed = positions[moved] - pivot, start[moved] - pivot
             if seen @ listed > 0:
-                positions[free] = pivot + (positions[free] - pivot) * (seen @ listed) / (
-                    seen @ seen
-                )
+                scale = (seen @ listed) / (seen @ seen)
+                positions[free] = pivot + scale * (positions[free] - pivot)
         return _Hypothesis(faults, positions, misfits(network, self._sightings, positions))
 
     def _trials(self, best: _Hypothesis) -> list[_Hypothesis]:
