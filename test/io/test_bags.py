@@ -53,7 +53,7 @@ def test_arrivals_are_the_recorded_readings(clean):
     )
     assert bearing[:3] == (START, "r1/base_link", "a")
     assert bearing.direction == pytest.approx((-(0.5**0.5), -(0.5**0.5), 0))
-    assert truth == TruePosition(START, (2, 2, 0))
+    assert truth == TruePosition(START, (2, 2, 0), (0, 0, 0, 1))
     assert clean[-1][:2] == (START + 10, "r1")
 
 
@@ -219,7 +219,7 @@ def test_moving_anchors_and_truth_as_odometry(tmp_path, read, topic, recorded):
     ]
     path = record(tmp_path / "bag", extra + drive(1, truth=False))
     truth, anchor, *_ = read(path, FLEET + f"moving_anchors: {{a: {topic}}}")
-    assert truth.content == TruePosition(START, (7, 0, 0))
+    assert truth.content == TruePosition(START, (7, 0, 0), (0, 0, 0, 1))
     assert anchor.robot == "a" and isinstance(anchor.content, Estimate)
     assert anchor.content.covariance.tolist() == [[0, 0], [0, 0.25]]
 
@@ -268,7 +268,9 @@ def randomize(message, chance):
         (
             lambda m: m.truth("r", "map", 1.25, 0.0, 0.0, 0.0),
             cdr.true_pose,
-            lambda message: TruePosition(1.25, messages.xyz(message.pose.position)),
+            lambda message: TruePosition(
+                1.25, messages.xyz(message.pose.position), messages.xyzw(message.pose.orientation)
+            ),
         ),
     ],
 )

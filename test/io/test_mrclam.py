@@ -78,7 +78,10 @@ def test_import(cli, source, tmp_path, storage, file):
     assert yaw(odometry.orientation) == pytest.approx(math.pi)
     headings = {imu.stamp: yaw(imu.orientation) for imu in readings(out, "robot1", Imu)}
     assert headings[landmark.stamp] == pytest.approx((3 + math.pi) / 2)
-    assert readings(out, "robot1", TruePosition) == [(T, (1, 2, 0)), (T + 1, (3, 4, 0))]
+    assert [pose[:2] for pose in readings(out, "robot1", TruePosition)] == [
+        (T, (1, 2, 0)),
+        (T + 1, (3, 4, 0)),
+    ]
 
 
 def test_odometry_holds_no_true_position(cli, source, tmp_path):

@@ -60,7 +60,7 @@ def test_the_window_and_the_rmse():
     items += [("blind", estimate(5, (99, 99)))]
     result = scored(fleet_of("r1", "r2", "blind", score_after_s=3), arrivals, items)
     assert result.window == (5, 6)
-    assert result.robots == {"r1": (math.sqrt((25 + 36) / 2), 0, 2), "r2": (1, 1, 2)}
+    assert result.robots == {"r1": (math.sqrt((25 + 36) / 2), 0, 2, None), "r2": (1, 1, 2, None)}
     assert result.rmse == pytest.approx(math.sqrt((25 + 36 + 1 + 1) / 4))
     assert result.inside_95 == 0.5
 

@@ -136,7 +136,7 @@ def test_a_huge_variance_means_lost_and_not_standing(protocol):
         return gone._replace(yaw_variance=9999) if t > 8 else odometry
 
     result = run(BLIND, protocol, change=lost)
-    assert result.sigmas[-1, 0] > 2 and result.radii.max() < 1
+    assert result.sigmas[-1, 0] > 2 and result.radii[-1, 0] < 1 and result.confidently_wrong == 0
     assert "it is lost" in result.problems()["odometry_lost"]
 
 

@@ -19,11 +19,14 @@ _TOLD_S = 1.0
 
 class Blames:
     def __init__(self, briefing: Briefing) -> None:
-        self.shunned_until: dict[str, float] = {}
+        self._shunned_until: dict[str, float] = {}
         self._anchors = {key_of(name): name for name in briefing.fixed_anchors}
         self._own: tuple[float, Blame] | None = None
         self._unheeded = 0.0
         self._let_go_at = -math.inf
+
+    def shunned(self, now: float) -> list[str]:
+        return sorted(anchor for anchor, time in self._shunned_until.items() if time > now)
 
     def to_tell(self, now: float) -> Blame | None:
         return self._own[1] if self._own and now - self._own[0] < _TOLD_S else None
@@ -44,17 +47,17 @@ class Blames:
 
     def without_shunned(self, now: float, observations: list[Observation]) -> list[Observation]:
         """For a moment that includes all peers, whose poses are still drawn by the anchor."""
-        if not self.shunned_until:
+        if not self._shunned_until:
             return observations
         return [
             each
             for each in observations
-            if self.shunned_until.get(each.line.other, -math.inf) < now
+            if self._shunned_until.get(each.line.other, -math.inf) < now
             and not (each.end.is_peer and now - self._let_go_at < _TOLD_S)
         ]
 
     def _shun(self, now: float, anchor: str, pull: float) -> None:
-        if self.shunned_until.get(anchor, -math.inf) < now:
+        if self._shunned_until.get(anchor, -math.inf) < now:
             self._unheeded = max(self._unheeded, pull)
             self._let_go_at = now
-        self.shunned_until[anchor] = now + _SHUNNED_S
+        self._shunned_until[anchor] = now + _SHUNNED_S

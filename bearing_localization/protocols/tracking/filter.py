@@ -48,7 +48,6 @@ class Filter:
         self.compass = Compass(briefing, sensors.attitude, at.time, fix.outvotes_compass)
         self.reckoning = at
         self._checkable_at = -math.inf
-        """When two others, which can check a heading, were last in sight together."""
         self.rejections = 0
         self.yaw_rate = 0.0
         """At the latest of the robot's own rays."""
@@ -139,9 +138,16 @@ class Filter:
         trust.review(now)
         if trust.doubted_since is None:
             self._lasting.weigh(now)
-        if len({line.other for line, r in trust.records.items() if now - r.time < 0.5}) > 1:
+        if self._can_check_heading(now):
             self._checkable_at = now
         return True
+
+    def _can_check_heading(self, now: float) -> bool:
+        """Whether the targets in sight, and the robot's motion, fix more than its position."""
+        records, d = self.trust.records, self.belief.layout.dimension
+        others = {line.other for line in records if now - records[line].time < 0.5}
+        speed = math.hypot(*self.reckoning.velocity) if self.has_odometry else 0.0
+        return len(others) * (d - 1) + (speed > self._briefing.odom_sigma) > d
 
     def _test(
         self,
@@ -227,6 +233,7 @@ class Filter:
         if (
             np.count_nonzero(then.rays) <= 0.75 * np.count_nonzero(heard)
             or won <= self.has_odometry
+            or not then.agree_with_prior()
         ):
             return found
         self.belief.widen(added)

@@ -33,7 +33,7 @@ def learned(kalman: Filter) -> dict[str, float]:
 
 def problems(name: str, now: float, kalman: Filter | None, blames: Blames) -> dict[str, str]:
     found = {}
-    if shunned := sorted(anchor for anchor, time in blames.shunned_until.items() if time > now):
+    if shunned := blames.shunned(now):
         found["wrong_anchor"] = (
             f"several robots see {', '.join(shunned[:_MOST_NAMES])} away from the listed position, "
             "so it is not used: survey it again"

@@ -30,6 +30,10 @@ class Inliers(NamedTuple):
     innovations: np.ndarray
     """Theirs, with those in the tails cut back, as in Huber's estimator."""
 
+    def agree_with_prior(self) -> bool:
+        """Rays that agree with each other may still all miss together."""
+        return bool(self.innovations @ self.inverse @ self.innovations < gate(len(self.inverse)))
+
 
 def squared_misses(
     innovations: np.ndarray, variances: np.ndarray | float, width: int

@@ -42,9 +42,11 @@ class Finding(NamedTuple):
         latest = {self.evidence.lines[row]: self.fix.inliers[row] for row in order}
         return {line for line in latest if latest[line]}
 
-    def wrong_anchor(self) -> str | None:
-        """One that several robots of a group see, and all of them in the wrong place."""
+    def wrong_anchor(self, shunned: list[str]) -> str | None:
+        """One that several robots of a group see in the wrong place."""
         problem, inliers = self.evidence.problem, self.fix.inliers
+        if any(self.evidence.sources[n] in shunned for n in problem.sources[inliers] if n >= 0):
+            return None  # This answer rests on an anchor that was found wrong before.
         for number, name in enumerate(self.evidence.sources):
             rays = problem.sources == number
             if self.fix.redundancy > 0 and len(set(problem.near[rays & ~inliers].tolist())) > 1:
@@ -136,7 +138,8 @@ class Recovery:
             found = self._search(present, None, _ROUTINE_AUDIT_PERIOD_S)
         if self._searched_at != present.time:
             return None
-        suspect, self._suspect = self._suspect, found.wrong_anchor() if found else None
+        shunned = self._blames.shunned(present.time)
+        suspect, self._suspect = self._suspect, found.wrong_anchor(shunned) if found else None
         if found and self._suspect:
             if suspect == self._suspect:
                 position = kalman.belief.layout.position

@@ -31,6 +31,8 @@ _LEAST_INLIER_SHARE = 0.5
 _MOST_SIGMA_SHARE = 0.3
 # Hypotheses that are farther apart than this share are not one fix.
 _MOST_AMBIGUITY_SHARE = 0.1
+# Travel of this share of the range lets a line of sight check itself.
+_LEAST_PARALLAX = 0.3
 # The filter will use some of the same rays again.
 _CAUTION = 2.0
 
@@ -145,12 +147,16 @@ def _outcome(fit: Fit, best: np.ndarray, alive: np.ndarray) -> Outcome:
         covariance[d], covariance[:, d] = 0.0, 0.0
         covariance[d, d] = math.pi**2 / 3
     constraints = len(set(problem.lines[inliers].tolist())) * (d - 1) + int(heeded.sum())
+    redundancy = constraints - len(has_compass) * (d + 1)
+    has_wrong_source = set(problem.sources.tolist()) != set(problem.sources[inliers].tolist())
+    if has_wrong_source and redundancy <= 0 and abs(problem.levers).max() < _LEAST_PARALLAX * reach:
+        return nothing  # Where one source lies, so may another, and nothing would show it.
     fix = Fix(
         best[0, 0, :size],
         covariance,
         -inverse @ weighted @ fit.borrowed(misses),
         bool(has_compass[0] and not heeded[0]),
         inliers,
-        constraints - len(has_compass) * (d + 1),
+        redundancy,
     )
     return nothing._replace(fix=fix)

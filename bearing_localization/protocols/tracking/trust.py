@@ -38,6 +38,7 @@ class Trust:
         """From then until the latest objection, in seconds."""
         self.miss = 0.0
         """In doubt, how far the objectors' rays miss, in metres."""
+        self._is_past_refuted = False
 
     def is_outvoted(self, line: Line) -> bool:
         """Such a line is not used, even where it happens to fit, as a moved anchor may."""
@@ -73,9 +74,14 @@ class Trust:
         self.objectors = {line for line in recent if recent[line].misses >= _MISSES_TO_OBJECT}
         self.supporters = {line for line in recent if not recent[line].misses}
         # Two lines that agree with the robot's past have that past as a third vote.
-        support = len(self.supporters) + (len(self.supporters) > 1)
+        support: float = len(self.supporters) + (len(self.supporters) > 1)
+        # Once that past is refuted, some lines will fit by chance, and so count for half.
+        self._is_past_refuted |= len(self.objectors) > len(self.supporters) + 1
+        if self._is_past_refuted and len(self.objectors) > 1:
+            support = len(self.supporters) / 2
         if not self.objectors or len(self.objectors) < support:
             self.doubted_since, self.doubted_for, self.miss = None, 0.0, 0.0
+            self._is_past_refuted = False
             return
         self.doubted_since = now if self.doubted_since is None else self.doubted_since
         self.doubted_for = max(recent[line].time for line in self.objectors) - self.doubted_since
