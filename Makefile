@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALLS := $(addprefix check-,colcon wheel git kilted python3.10 python3.12)
 
 # .venv brings its own ROS, which must not be mixed with one that the shell has sourced.
@@ -19,10 +20,10 @@ cube-plots: .venv/ready
 		--noise-deg 3.5
 
 test: .venv/ready
-	$(BIN)/pytest
+	$(PYTEST)
 
 test-quick: .venv/ready
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m "not dds and not whole_run"
+	$(PYTEST) -m "not dds and not whole_run"
 
 lint: .venv/ready
 	$(BIN)/ruff check .

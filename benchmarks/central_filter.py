@@ -1,7 +1,7 @@
 """One extended Kalman filter over a whole 2-D fleet: the baseline for `tracking`.
 
 It has every advantage: all sightings in one place, exact correlations, and the true start.
-It reads the sensors with the same settings, and models the same errors except odometry's lead.
+It needs a compass, and takes the fleet's sensor settings as they are.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+from scipy.linalg.blas import dger
+from scipy.sparse import csr_matrix
 
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Estimate
@@ -55,7 +57,8 @@ class CentralFilter:
                 self._correct(name, target, ray)
         for name, first in self._first.items():
             rows = slice(first, first + 2)
-            yield name, Estimate(now, "map", self._mean[rows].copy(), self._covariance[rows, rows])
+            covariance = self._covariance[rows, rows].copy()
+            yield name, Estimate(now, "map", self._mean[rows].copy(), covariance)
 
     def _predict(self, now: float, period: float) -> None:
         kept = np.exp(-period / self._memories)
@@ -70,7 +73,8 @@ class CentralFilter:
             transition[rows, first + _SCALE] = moved[rows]
         self._mean = transition @ self._mean + moved
         noise = np.diag(self._prior * (1 - kept**2))
-        self._covariance = transition @ self._covariance @ transition.T + noise
+        sparse = csr_matrix(transition)
+        self._covariance = sparse @ (sparse @ self._covariance).T + noise
 
     def _correct(self, observer: str, target: str, ray: Ray) -> None:
         own, other = self._first[observer], self._first.get(target)
@@ -83,11 +87,15 @@ class CentralFilter:
         jacobian[own + _HEADING] = 1.0
         expected = math.atan2(y, x) + self._mean[own + _HEADING]
         residual = math.remainder(math.atan2(*ray.direction[::-1]) - expected, math.tau)
-        cross = self._covariance @ jacobian
+        used = np.flatnonzero(jacobian)
+        cross = jacobian[used] @ self._covariance[used]
         variance = jacobian @ cross + self._briefing.bearing_sigma**2
         if residual**2 <= gate(1) * variance:
             self._mean = self._mean + cross * residual / variance
-            self._covariance = self._covariance - np.outer(cross, cross) / variance
+            # In place, as a hundred robots have thousands of sightings in each second.
+            self._covariance = dger(
+                -1 / variance, cross, cross, a=self._covariance.T, overwrite_a=True
+            ).T
 
     def _at(self, name: str, ray: Ray) -> np.ndarray:
         since = self._travel[name] - self._sensors[name].odometer.travel(ray.stamp)

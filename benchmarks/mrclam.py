@@ -1,6 +1,6 @@
-"""Accuracy on an MRCLAM data set: each protocol, a central filter, and the cost of heading bias.
+"""Accuracy on an MRCLAM data set, with and without a compass, beside a central filter.
 
-python benchmarks/mrclam.py DIR
+python benchmarks/mrclam.py DIR [--picture FILE]
 """
 
 from __future__ import annotations
@@ -8,10 +8,12 @@ from __future__ import annotations
 import argparse
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 from central_filter import CentralFilter
@@ -19,11 +21,11 @@ from central_filter import CentralFilter
 from bearing_localization.cli.output import print_table
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Arrival, Bearing, Imu, Odometry, TruePosition
-from bearing_localization.core.settings import PROTOCOLS
 from bearing_localization.io.bags.mrclam import import_mrclam
 from bearing_localization.io.bags.reader import Bag
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.results.recording import Recording
+from bearing_localization.io.results.report import write_report
 from bearing_localization.io.results.score import score
 from bearing_localization.sensing.rotations import compose, from_rpy
 from bearing_localization.sim.replay import replay
@@ -31,25 +33,39 @@ from bearing_localization.sim.replay import replay
 _WITH_LANDMARKS = ("robot1", "robot2")
 
 
-def only_two_see_landmarks(fleet: Fleet, arrivals: list[Arrival]) -> list[Arrival]:
-    return [
-        arrival
-        for arrival in arrivals
-        if arrival.robot in _WITH_LANDMARKS
-        or not (
-            isinstance(arrival.content, Bearing) and arrival.content.target in fleet.network.anchors
-        )
-    ]
+class Case(NamedTuple):
+    method: str
+    has_compass: bool = True
+    only_two_see: bool = False
+    is_bare: bool = False
+    """Whether the fleet file holds only names and anchors."""
+    bias_deg: float = 0.0
 
 
-def with_heading_bias(arrivals: list[Arrival], bias_deg: float) -> Iterator[Arrival]:
-    """The same bias on every robot, as a wrong magnetic declination gives."""
-    turn = from_rpy(0.0, 0.0, math.radians(bias_deg))
+CASES = {
+    "no compass": Case("tracking", has_compass=False),
+    "no compass, two see landmarks": Case("tracking", has_compass=False, only_two_see=True),
+    "compass": Case("tracking"),
+    "compass, two see landmarks": Case("tracking", only_two_see=True),
+    "compass, no settings": Case("tracking", is_bare=True),
+    "compass 10° off": Case("tracking", bias_deg=10),
+    "projection": Case("projection"),
+    "accelerated": Case("accelerated"),
+    "central EKF": Case("central"),
+    "central EKF, two see landmarks": Case("central", only_two_see=True),
+}
+
+
+def changed(case: Case, fleet: Fleet, arrivals: Iterator[Arrival]) -> Iterator[Arrival]:
+    turn = from_rpy(0.0, 0.0, math.radians(case.bias_deg))
     for arrival in arrivals:
-        if isinstance(reading := arrival.content, Odometry | Imu) and reading.orientation:
+        reading = arrival.content
+        if case.bias_deg and isinstance(reading, Odometry | Imu) and reading.orientation:
             turned = reading._replace(orientation=compose(turn, reading.orientation))
             arrival = arrival._replace(content=turned)
-        yield arrival
+        is_of_landmark = isinstance(reading, Bearing) and reading.target in fleet.network.anchors
+        if not (case.only_two_see and is_of_landmark and arrival.robot not in _WITH_LANDMARKS):
+            yield arrival
 
 
 def true_starts(arrivals: list[Arrival]) -> dict[str, np.ndarray]:
@@ -63,51 +79,39 @@ def true_starts(arrivals: list[Arrival]) -> dict[str, np.ndarray]:
     return starts
 
 
-def measure(fleet: Fleet, arrivals: Iterable[Arrival], estimator: Callable) -> list[str]:
+def measure(scratch: Path, picture: Path | None, name: str) -> list[str]:
+    logging.disable(logging.WARNING)
+    case = CASES[name]
+    folder = scratch / str(case.has_compass)
+    fleet = load_fleet(folder / "fleet.yaml")
+    if case.is_bare:
+        fleet = Fleet(fleet.network).with_settings(score_after_s=fleet.settings.score_after_s)
+    with Bag(folder / "bag", fleet) as bag:
+        arrivals = list(changed(case, fleet, bag.arrivals()))
+    if case.method == "central":
+        run = CentralFilter(fleet, true_starts(arrivals)).run
+    else:
+        fleet = fleet.with_settings(protocol=case.method)
+        run = partial(replay, fleet)
     with Recording(fleet) as recording:
-        recording.add(estimator(recording.watch(arrivals)))
+        recording.add(run(recording.watch(arrivals)))
         result = score(recording)
-    return [f"{result.rmse:.3f}", f"{result.inside_95:.1%}"]
+        if picture and name == "no compass":
+            write_report(recording, result, picture, "s")
+    heading = f"{result.heading_rmse_deg:.1f}°" if result.heading_rmse_deg else ""
+    return [name, f"{result.rmse:.3f}", heading, f"{result.inside_95:.1%}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("directory", type=Path)
-    directory = parser.parse_args().directory
-    logging.disable(logging.WARNING)
-    with TemporaryDirectory() as scratch:
-        import_mrclam(directory, Path(scratch))
-        fleet = load_fleet(Path(scratch, "fleet.yaml"))
-        with Bag(Path(scratch, "bag"), fleet) as bag:
-            arrivals = list(bag.arrivals())
-
-    def distributed(protocol: str, **settings: float) -> Callable:
-        return partial(replay, fleet.with_settings(protocol=protocol, **settings))
-
-    starts = true_starts(arrivals)
-    methods = {protocol: distributed(protocol) for protocol in PROTOCOLS}
-    methods["central EKF, known start"] = lambda stream: CentralFilter(fleet, starts).run(stream)
-    fewer = only_two_see_landmarks(fleet, arrivals)
-    print_table(
-        ["method", "all see landmarks (m)", "inside 95 %", "two do (m)", "inside 95 %"],
-        [
-            [name, *measure(fleet, arrivals, method), *measure(fleet, fewer, method)]
-            for name, method in methods.items()
-        ],
-    )
-    rows = []
-    for bias in (1.0, 2.0, 5.0):
-        row = [f"{bias:g}°"]
-        for method in (
-            distributed("projection"),
-            distributed("tracking"),
-            distributed("tracking", heading_sigma_deg=bias),
-        ):
-            row += measure(fleet, with_heading_bias(arrivals, bias), method)
-        rows.append(row)
-    columns = ("projection (m)", "tracking (m)", "tracking, bias declared (m)")
-    print()
-    print_table(["heading bias", *(cell for name in columns for cell in (name, "inside"))], rows)
+    parser.add_argument("--picture", type=Path, help="where the report without a compass goes")
+    arguments = parser.parse_args()
+    with TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
+        for has_compass in (False, True):
+            import_mrclam(arguments.directory, Path(scratch, str(has_compass)), compass=has_compass)
+        rows = list(pool.map(partial(measure, Path(scratch), arguments.picture), CASES))
+    print_table(["case", "RMSE (m)", "heading", "inside 95 %"], rows)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from bearing_localization.bringup.plan import NodePlan
 from bearing_localization.bringup.processes import NodeProcesses
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.readings import Estimate, VerdictSample
-from bearing_localization.io.messages import estimate_from, seconds
+from bearing_localization.io.messages import estimate_from
 from bearing_localization.ros import topics
 from bearing_localization.ros.inbox import Inbox
 from bearing_localization.ros.review_statuses import read_review
@@ -71,9 +71,8 @@ class LocalRun:
 
     def _on_diagnostics(self, _: float, message: DiagnosticArray) -> None:
         if review := read_review(message):
-            self.report, states = review
-            stamp = seconds(message.header.stamp)
-            self._news.append(VerdictSample(stamp, self.report["verdict"], states))
+            self.report, sample = review
+            self._news.append(sample)
 
 
 @contextmanager

@@ -13,9 +13,12 @@ from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.io.bags.reader import Bag
 from bearing_localization.io.files.fleet_file import load_fleet
+from bearing_localization.io.outputs import refuse_overwrite
+from bearing_localization.io.results.findings import Findings
 from bearing_localization.io.results.folder import REPORT_NAME, prepare_results, write_results
 from bearing_localization.io.results.recording import Recording
 from bearing_localization.io.results.score import Score
+from bearing_localization.io.results.states import STATES_PATH, write_states
 from bearing_localization.ros.executables import require_ros
 from bearing_localization.sim.replay import replay
 
@@ -56,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         Recording(fleet, bag.start) as recording,
     ):
         prepare_results(fleet, out, arguments.force)
+        refuse_overwrite(out / STATES_PATH, arguments.force)
         arrivals = recording.watch(bag.arrivals())
         if arguments.live:
             from bearing_localization.bringup.live_replay import replay_live
@@ -65,10 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             recording.add(replay(fleet, arrivals))
         score = write_results(recording, out)
+        write_states(recording, out)
     if arguments.json:
-        _print_json(score, fleet, bag, out)
+        _print_json(score, recording.findings, fleet, bag, out)
     else:
-        _print_for_people(score, bag, out)
+        _print_for_people(score, recording.findings, bag, out)
     return FINE
 
 
@@ -78,7 +83,7 @@ def _load(arguments: argparse.Namespace) -> Fleet:
     return fleet.with_settings(rate_hz=max(fleet.settings.rate_hz, _LEAST_RATE_HZ))
 
 
-def _print_json(score: Score, fleet: Fleet, bag: Bag, out: Path) -> None:
+def _print_json(score: Score, findings: Findings, fleet: Fleet, bag: Bag, out: Path) -> None:
     print_json(
         {
             "rmse": score.rmse,
@@ -87,6 +92,8 @@ def _print_json(score: Score, fleet: Fleet, bag: Bag, out: Path) -> None:
             "window": score.window,
             "robots": {name: result._asdict() for name, result in score.robots.items()},
             "not_scored_because": score.reason,
+            "suspects": [suspect._asdict() for suspect in findings.suspects()],
+            "warnings": findings.warnings(),
             "protocol": fleet.settings.protocol,
             "duration": bag.end - bag.start,
             "report": str(out / REPORT_NAME),
@@ -94,7 +101,7 @@ def _print_json(score: Score, fleet: Fleet, bag: Bag, out: Path) -> None:
     )
 
 
-def _print_for_people(score: Score, bag: Bag, out: Path) -> None:
+def _print_for_people(score: Score, findings: Findings, bag: Bag, out: Path) -> None:
     if score.window:
         rows = [(name, result.rmse, result.inside_95) for name, result in score.robots.items()]
         print_table(
@@ -110,7 +117,11 @@ def _print_for_people(score: Score, bag: Bag, out: Path) -> None:
         print(f"\nScored from {start:.1f} s to {end:.1f} s of the bag.")
     else:
         print(f"Not scored: {score.reason}.")
-    print(f"Trajectories and {REPORT_NAME} are in {out}")
+    for detail in dict.fromkeys(suspect.detail for suspect in findings.suspects()):
+        print(f"Suspect: {detail}")
+    for warning in findings.warnings():
+        print(f"Warning: {warning}")
+    print(f"Trajectories, {STATES_PATH} and {REPORT_NAME} are in {out}")
 
 
 def _rule(text: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from bearing_localization.core.errors import InputError
 from bearing_localization.core.network import Network
 from bearing_localization.core.settings import Settings
 
+_SPAN_OF_ONE_ANCHOR_M = 10.0
 _ROS_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,62}")
 
 
@@ -48,6 +50,17 @@ class Fleet:
     """For each anchor that moves, the topic that gives its pose."""
     own_settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """By robot, the sensor settings in which it differs from the fleet."""
+
+    @property
+    def span(self) -> float:
+        """The diagonal of the box around the anchors: the fleet's unit of length."""
+        corners = self.network.anchor_positions
+        return math.dist(corners.min(axis=0), corners.max(axis=0)) or _SPAN_OF_ONE_ANCHOR_M
+
+    @property
+    def lost_sigma(self) -> float:
+        """Beyond this standard deviation, an estimate is no fix."""
+        return self.settings.lost_sigma_m or self.span / 4
 
     def settings_of(self, robot: str) -> Settings:
         own = self.own_settings.get(robot)

@@ -5,9 +5,12 @@ Stamps are in seconds. Quaternions are (x, y, z, w).
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from bearing_localization.core.suspects import Suspect
 
 Vector = tuple[float, ...]
 NOT_ESTIMATED = 1e6
@@ -74,8 +77,13 @@ class Arrival(NamedTuple):
 
 
 class VerdictSample(NamedTuple):
-    """The monitor's view at one time. A state is `localized`, `coasting` or `lost`."""
+    """The monitor's view at one time."""
 
     time: float
     verdict: str
+    """That of the window, where there is one."""
     states: dict[str, str]
+    bounds: Mapping[str, float | None] = {}
+    suspects: Sequence[Suspect] = ()
+    problems: Mapping[str, str] = {}
+    """One line for each kind."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+PARTS = ("position", "heading", "odometry", "timing", "sightings")
+
 
 class Suspect(NamedTuple):
     name: str
     part: str
-    """`position` (of an anchor), `heading`, `odometry`, `timing` or `sightings`."""
+    """One of `PARTS`. Only an anchor is blamed for its position."""
     detail: str
     """One line with the size of the fault and the fix."""

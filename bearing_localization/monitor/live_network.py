@@ -2,33 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from bearing_localization.core.network import Network
-from bearing_localization.core.readings import Estimate
+from bearing_localization.monitor.watched import Watched
 from bearing_localization.sensing.briefing import Briefing
-from bearing_localization.sensing.history import Odometer
-from bearing_localization.sensing.remote_clock import RemoteClock
-from bearing_localization.sensing.sensors import Ray
-
-
-@dataclass
-class Watched:
-    """What has been heard of one robot."""
-
-    rays: dict[str, Ray] = field(default_factory=dict)
-    odometer: Odometer | None = None
-    estimate: Estimate | None = None
-    clock: RemoteClock = field(default_factory=RemoteClock)
-    heard_at: float = -math.inf
-    unheard: frozenset[str] = frozenset()
-    """The neighbours that it says it cannot hear."""
-    supported_at: float = -math.inf
-    """When sightings last tied it to the anchors."""
 
 
 def live_network(
@@ -85,6 +65,4 @@ def connected_to_anchors(network: Network) -> set[str]:
 
 
 def _moved(robot: Watched, since: float, now: float) -> np.ndarray:
-    if robot.odometer is None:
-        return np.zeros(1)
-    return np.subtract(robot.odometer.travel(now), robot.odometer.travel(since))
+    return np.multiply(robot.velocity or (0.0,), now - since)

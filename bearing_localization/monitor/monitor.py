@@ -5,19 +5,37 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from bearing_localization.core.analysis import Judgement, Report, check
 from bearing_localization.core.fleet import Fleet
 from bearing_localization.core.network import Network
-from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry, VerdictSample
-from bearing_localization.monitor.live_network import Watched, connected_to_anchors, live_network
+from bearing_localization.core.readings import (
+    Bearing,
+    Estimate,
+    Imu,
+    Odometry,
+    Vector,
+    VerdictSample,
+)
+from bearing_localization.core.suspects import Suspect
+from bearing_localization.monitor.accusations import Accusations
+from bearing_localization.monitor.live_network import connected_to_anchors, live_network
+from bearing_localization.monitor.states import (
+    RobotReview,
+    by_moment,
+    by_window,
+    is_supported,
+    loose_robots,
+    window_verdict,
+)
+from bearing_localization.monitor.watched import Watched
+from bearing_localization.monitor.window import Standing, Window
+from bearing_localization.protocols.digest import Digest, unpack
 from bearing_localization.protocols.health import SILENCE_S
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
-from bearing_localization.sensing.history import Odometer
 from bearing_localization.sensing.remote_clock import clock_problems
 from bearing_localization.sensing.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
 from bearing_localization.sensing.validation import check_estimate
@@ -25,21 +43,17 @@ from bearing_localization.sensing.validation import check_estimate
 _SMALL_FLEET = 30
 _REVIEWS_PER_SEARCH = 10
 _MOST_UNLISTED = 256
-
-
-class RobotReview(NamedTuple):
-    state: str
-    """`localized`, `coasting` or `lost`."""
-    reason: str
-    estimate: Estimate | None
-    error_bound: float | None
-    """How far the published estimate can be from the truth, in metres."""
+_MOST_KINDS = 64
 
 
 @dataclass(frozen=True)
 class Review:
     report: Report
-    """Its error bounds are for the published estimates, where robots have published any."""
+    """Of the moment, but for its suspects. Its error bounds are for the published estimates."""
+    window_verdict: str | None
+    """Only `tracking` ties sightings together over time."""
+    loose: list[str]
+    """The followers that neither the moment nor the window pins down."""
     robots: dict[str, RobotReview]
     sightings: list[tuple[str, str]]
     problems: dict[str, str]
@@ -58,28 +72,61 @@ class Monitor:
         self._time = -math.inf
         self._reviews = 0
         self._searched: Report | None = None
+        self._window: Window | None = None
+        self._accusations = Accusations()
 
     def add_robot(self, name: str) -> bool:
         """Watch a robot that the fleet does not list, if there is room."""
         if len(self.robots) >= len(self.briefing.roster) + _MOST_UNLISTED:
             return False
-        self.robots[name] = Watched()
+        self.robots[name], self._window = Watched(), None
         return True
 
     def sense(self, now: float, name: str, reading: Bearing | Odometry | Imu) -> None:
+        """A raw reading, of a robot that sends no digest."""
         self._set_time(now)
+        if self.has_digest(name):
+            return
         if name not in self._sensors:
             self._sensors[name] = Sensors(name, self.briefing.for_robot(name), self.faults)
-        sensors = self._sensors[name]
         if (offset := self.robots[name].clock.offset) and reading.stamp:
             reading = reading._replace(stamp=reading.stamp + offset)
-        sensors.receive(now, reading)
-        self.see(name, sensors.rays(now), sensors.odometer)
+        self._sensors[name].receive(now, reading)
+        self._read_sensors(now, name)
 
-    def see(self, name: str, rays: Iterable[tuple[str, Ray]], odometer: Odometer) -> None:
+    def take_digest(self, now: float, name: str, digest: Digest | bytes) -> None:
+        """As it was made or packed."""
+        self._set_time(now)
+        try:
+            if not isinstance(digest, Digest):
+                digest = unpack(digest, self.briefing.dimension)
+        except Refusal as refusal:
+            self.faults.refuse(now, f"/{name}/bearing_localization/digest", refusal)
+            return
+        robot = self.robots[name]
+        own = [suspect for suspect in digest.suspects if suspect.name == name]
+        stamp = min(digest.stamp + robot.clock.offset, now)
+        robot.digest = digest = digest._replace(stamp=stamp, suspects=own)
+        robot.unread.append(digest)
+        self._sensors.pop(name, None)
+        for kind, count, detail in digest.faults:
+            if kind in self.faults.counts or len(self.faults.counts) < _MOST_KINDS:
+                self.faults.record(now, kind, detail, count)
+        self._see(name, digest.latest_rays().items(), digest.velocity)
+
+    def has_digest(self, name: str) -> bool:
+        return self.robots[name].fresh_digest(self._time) is not None
+
+    def _read_sensors(self, now: float, name: str) -> None:
+        sensors = self._sensors[name]
+        rays, odometer = sensors.rays(now), sensors.odometer
+        if self.briefing.is_anchor(name) or self.briefing.for_robot(name).settings.compass:
+            self._see(name, rays, odometer.velocity(now) if odometer.is_running(now) else None)
+
+    def _see(self, name: str, rays: Iterable[tuple[str, Ray]], velocity: Vector | None) -> None:
         """Sightings that are already checked and in the global frame."""
         robot, anchors = self.robots[name], self.briefing.fixed_anchors
-        robot.odometer = odometer if odometer.has_run and name not in anchors else None
+        robot.velocity = None if name in anchors else velocity
         for target, ray in rays:
             if target in self.robots or target in anchors:
                 if ray.stamp >= robot.rays.get(target, ray).stamp:
@@ -99,8 +146,10 @@ class Monitor:
             return
         robot = self.robots[name]
         robot.estimate, robot.heard_at = estimate, now
-        if estimate.stamp:
-            robot.clock.convert(now, estimate.stamp)
+        stamp = robot.clock.convert(now, estimate.stamp) if estimate.stamp else now
+        if stamp != estimate.stamp:
+            estimate = estimate._replace(stamp=stamp)
+        robot.follow(estimate, self.briefing.has_fix(estimate.covariance))
 
     def hear_of_silence(self, name: str, unheard: Iterable[str]) -> None:
         """A sighting is of no use between two robots that cannot talk."""
@@ -108,39 +157,92 @@ class Monitor:
             self.robots[name].unheard = frozenset(unheard).intersection(self.robots)
 
     def sample(self, now: float) -> VerdictSample:
-        """The verdict and the states alone, which cost far less than a review."""
+        """What a replay keeps of a review. For `tracking` that costs far less."""
         network, _ = self._network(now)
-        judgement = Judgement(network)
-        states = self._states(network, set(judgement.unlocalizable))
-        return VerdictSample(now, judgement.verdict, {name: states[name][0] for name in states})
+        standings = self._standings(now)
+        if standings is None:
+            report = check(network, suggest=False)
+            verdict: str = report.verdict
+            reviews = self._reviews_of(network, report.unlocalizable, report, {})
+            suspects, problems = report.suspects, self._problems(now, report)
+        else:
+            # The moment matters only for robots that the window leaves open.
+            is_open = not standings or not all(
+                is_supported(now, standing) for standing in standings.values()
+            )
+            free = Judgement(network).unlocalizable if is_open else []
+            reviews = self._reviews_of(network, free, None, standings)
+            verdict = window_verdict(standings, loose_robots(now, standings, free))
+            suspects, problems = self._window_suspects(), self._problems(now, None)
+        return VerdictSample(
+            now,
+            verdict,
+            {name: review.state for name, review in reviews.items()},
+            {name: review.error_bound for name, review in reviews.items()},
+            self._accusations.review(now, suspects),
+            problems
+            | {n: f"{n} is {r.state}: {r.reason}" for n, r in reviews.items() if r.is_error},
+        )
 
     def review(self, now: float) -> Review:
         network, is_approximate = self._network(now)
-        report = self._check(network)
-        reviews = {
-            name: RobotReview(*judged, self.robots[name].estimate, self._bound(name, report))
-            for name, judged in self._states(network, set(report.unlocalizable)).items()
-        }
-        bounds = {name: reviews[name].error_bound for name in report.error_bounds}
+        report, standings = self._check(network), self._standings(now)
+        reviews = self._reviews_of(network, report.unlocalizable, report, standings or {})
         warnings = list(report.warnings)
         if is_approximate:
             warnings.append("the bounds are approximate, as sensors are offset or the fleet moves")
         sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
         self._find_shared_spots(now, sightings)
+        loose = loose_robots(now, standings or {}, report.unlocalizable)
+        if standings is None:
+            verdict, suspects, problems = None, report.suspects, self._problems(now, report)
+        else:
+            verdict = window_verdict(standings, loose)
+            suspects, problems = self._window_suspects(), self._problems(now, None)
+        report = replace(
+            report,
+            error_bounds={name: reviews[name].error_bound for name in report.error_bounds},
+            warnings=warnings,
+            suspects=self._accusations.review(now, suspects),
+        )
+        return Review(report, verdict, loose, reviews, sightings, problems)
+
+    def _standings(self, now: float) -> dict[str, Standing] | None:
+        """None unless followers run `tracking`."""
+        if self.briefing.settings.protocol != "tracking" or not any(
+            robot.digest for name, robot in self.robots.items() if not self.briefing.is_anchor(name)
+        ):
+            return None
+        self._window = self._window or Window(self.briefing, self.robots)
+        try:
+            with np.errstate(all="ignore"):
+                return self._window.judge(now)
+        except (ArithmeticError, ValueError):
+            self._window = None
+            detail = "the monitor's fit diverged and starts again; check the digests' senders"
+            self.faults.record(now, "diverged", detail)
+            return {}
+
+    def _window_suspects(self) -> list[Suspect]:
+        return self._window.suspects if self._window else []
+
+    def _problems(self, now: float, report: Report | None) -> dict[str, str]:
         clocks = {name: r.clock for name, r in self.robots.items() if not self._is_silent(name)}
         problems = {**self.faults.recent(now), **clock_problems(clocks)}
-        if report.warnings:
+        if report and report.warnings:
             problems["analysis"] = report.warnings[0]
-        report = replace(report, error_bounds=bounds, warnings=warnings)
-        return Review(report, reviews, sightings, problems)
+        return problems
 
     def _network(self, now: float) -> tuple[Network, bool]:
         self._set_time(now)
         self.unlisted.clear()
-        oldest = now - self.briefing.settings.sighting_timeout_s
         for name, robot in self.robots.items():
             if name in self._sensors:
-                self.see(name, self._sensors[name].rays(now), self._sensors[name].odometer)
+                self._read_sensors(now, name)
+            elif not self.has_digest(name):
+                robot.velocity = None
+            digest = robot.fresh_digest(now)
+            oldest = (digest.stamp if digest else now) - self.briefing.settings.sighting_timeout_s
             robot.rays = {target: ray for target, ray in robot.rays.items() if ray.stamp >= oldest}
         return live_network(self.briefing, self.robots, self._is_silent, now)
 
@@ -157,15 +259,30 @@ class Monitor:
             return replace(report, suggestions=self._searched.suggestions)
         return report
 
-    def _states(self, network: Network, free: set[str]) -> dict[str, tuple[str, str]]:
-        """Each robot's state, and the reason for it."""
-        connected, states = connected_to_anchors(network), {}
+    def _reviews_of(
+        self,
+        network: Network,
+        free: list[str],
+        report: Report | None,
+        standings: dict[str, Standing],
+    ) -> dict[str, RobotReview]:
+        """`free` are the robots that the sightings of the moment do not pin down."""
+        connected, reviews, now = connected_to_anchors(network), {}, self._time
         for name, robot in self.robots.items():
-            has_odometry = robot.odometer is not None and robot.odometer.is_running(self._time)
-            if name not in free or (has_odometry and name in connected):
-                robot.supported_at = self._time
-            states[name] = self._judge(name, name in free, has_odometry)
-        return states
+            if name not in free or (robot.velocity is not None and name in connected):
+                robot.supported_at = now
+            bound = self._bound(name, report) if report else None
+            if robot.estimate is None:
+                reason = f"/{name}/estimate was never heard: is its localizer running?"
+                reviews[name] = RobotReview("lost", reason, None, bound)
+            elif self._is_silent(name):
+                reason = f"/{name}/estimate has gone silent: its localizer or the network is down"
+                reviews[name] = RobotReview("lost", reason, robot.estimate, bound)
+            elif name in standings and self.has_digest(name):
+                reviews[name] = by_window(now, self.briefing, robot, standings[name])
+            else:
+                reviews[name] = by_moment(now, self.briefing, robot, name in free, bound)
+        return reviews
 
     def _find_shared_spots(self, now: float, sightings: list[tuple[str, str]]) -> None:
         estimates = {name: robot.estimate for name, robot in self.robots.items()}
@@ -174,23 +291,6 @@ class Monitor:
             if one and other and self.briefing.in_one_spot(one, other):
                 detail = f"{' and '.join(pair)} are in one spot; are they one robot with two names?"
                 self.faults.record(now, "same_spot", detail)
-
-    def _judge(self, name: str, is_free: bool, has_odometry: bool) -> tuple[str, str]:
-        robot = self.robots[name]
-        unsupported_s = self._time - robot.supported_at
-        if robot.estimate is None:
-            return "lost", f"/{name}/estimate was never heard: is its localizer running?"
-        if self._is_silent(name):
-            return "lost", f"/{name}/estimate has gone silent: its localizer or the network is down"
-        has_fix = self.briefing.has_fix(robot.estimate.covariance)
-        if not is_free:
-            return (
-                ("localized", "its position is pinned down") if has_fix else ("lost", "no fix yet")
-            )
-        if has_fix and unsupported_s <= self.briefing.settings.coast_timeout_s:
-            source = "odometry" if has_odometry else "its last fix"
-            return "coasting", f"too few sightings at the moment, so it relies on {source}"
-        return "lost", "its sightings do not tie it to the anchors"
 
     def _bound(self, name: str, report: Report) -> float | None:
         bound, solution = report.error_bounds.get(name), report.linear_positions.get(name)
@@ -209,4 +309,5 @@ class Monitor:
         if now < self._time - CLOCK_TOLERANCE_S:
             self.robots = {name: Watched() for name in self.robots}
             self._sensors.clear()
+            self._window, self._accusations = None, Accusations()
         self._time = now

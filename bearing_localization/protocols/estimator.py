@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.core.suspects import Suspect
+from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.neighbourhood import Neighbourhood
 from bearing_localization.protocols.notes import Note
@@ -30,6 +32,8 @@ class Context:
 class Estimator(ABC):
     def __init__(self, context: Context) -> None:
         self._context = context
+        self.rotation: np.ndarray | None = np.eye(context.briefing.dimension)
+        """From the frame of the robot's rays and travel to the global one, while that is known."""
 
     @abstractmethod
     def update(self, now: float) -> Estimate:
@@ -52,6 +56,13 @@ class Estimator(ABC):
 
     def learned(self) -> dict[str, float]:
         return {}
+
+    def insight(self) -> Insight | None:
+        return None
+
+    def suspects(self) -> list[Suspect]:
+        """The faults that it has found in the robot's own sensors."""
+        return []
 
     def _estimate(self, now: float, position: np.ndarray, covariance: np.ndarray) -> Estimate:
         """With the robot's own orientation passed on."""

@@ -10,6 +10,7 @@ from bearing_localization.protocols.anchor import MovingAnchor
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.faults import quoted
 from bearing_localization.sensing.remote_clock import clock_problems
 
 SILENCE_S = 3.0
@@ -50,16 +51,37 @@ def assess(
     if unheard:
         problems["silent_neighbour"] = "; ".join(_why_unheard(context, n) for n in unheard[:5])
     problems.update(clock_problems({neighbour.name: neighbour.clock for neighbour in in_touch}))
+    has_fix = estimate is not None and context.briefing.has_fix(estimate.covariance)
+    contradiction = problems.pop("no_fix", None)
     if now - started_at > SILENCE_S:
         problems.update(_silent_sensors(context, estimator, now, is_seen=bool(in_touch)))
+        if not has_fix and in_touch and not context.briefing.is_anchor(name):
+            problems["no_fix"] = _why_no_fix(context, contradiction, len(in_touch))
     return Health(
-        estimate is not None and context.briefing.has_fix(estimate.covariance),
+        has_fix,
         math.inf if estimate is None else math.sqrt(estimate.covariance.trace()),
         sorted(neighbour.name for neighbour in in_touch),
         sorted(neighbour.name for neighbour in unheard),
         problems,
         dict(context.faults.counts),
         estimator.learned(),
+    )
+
+
+def likely_cause(health: Health) -> str:
+    """Of having no fix: dropped input comes first, as it explains the rest."""
+    return next(iter(health.problems.values()), "")
+
+
+def _why_no_fix(context: Context, contradiction: str | None, targets: int) -> str:
+    if frame := context.sensors.upward_frame:
+        return (
+            f"the directions in {quoted(frame)} point along z, as optical ones do: if they are, "
+            "give them the camera's optical frame, such as camera_optical_frame"
+        )
+    return contradiction or (
+        f"its {targets} target{'s' * (targets > 1)} leave{'s' * (targets == 1)} its position open: "
+        "move the robot, or bring more anchors or located robots into view"
     )
 
 

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.core.readings import Estimate, Reading
+from bearing_localization.core.suspects import Suspect
 from bearing_localization.protocols.anchor import FixedAnchor, MovingAnchor
+from bearing_localization.protocols.digest import Digest, Digester
 from bearing_localization.protocols.estimator import Context, Estimator
-from bearing_localization.protocols.health import Health, assess
+from bearing_localization.protocols.health import Health, assess, likely_cause
 from bearing_localization.protocols.linear.accelerated import Accelerated
 from bearing_localization.protocols.linear.projection import Projection
 from bearing_localization.protocols.neighbourhood import Neighbourhood
@@ -19,7 +21,7 @@ from bearing_localization.protocols.notes import Note, unpack
 from bearing_localization.protocols.tracking.tracking import Tracking
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal
-from bearing_localization.sensing.sensors import CLOCK_TOLERANCE_S, Ray, Sensors
+from bearing_localization.sensing.sensors import CLOCK_TOLERANCE_S, Sensors
 from bearing_localization.sensing.validation import check_estimate
 
 _PROTOCOLS: dict[str, Callable[[Context, np.ndarray, np.ndarray], Estimator]] = {
@@ -34,8 +36,6 @@ class Output(NamedTuple):
     estimate: Estimate
     notes: dict[str, Note]
     """By the neighbour that each is for."""
-    rays: list[tuple[str, Ray]]
-    """This round's own sightings, by target."""
 
 
 class Robot:
@@ -48,6 +48,7 @@ class Robot:
         self.estimate: Estimate | None = None
         self._start = briefing.centre if start is None else start
         self._is_anchor = briefing.is_anchor(name)
+        self._digester = Digester(briefing.dimension)
         self._time = -math.inf
         self._started_at = math.inf
         self._forget()
@@ -121,7 +122,24 @@ class Robot:
             notes = self._notes(now, disputed)
         except np.linalg.LinAlgError:
             self.estimate, notes = self._start_again(now), {}
-        return Output(self.estimate, notes, rays)
+        self._digester.add(rays, self._estimator.rotation)
+        return Output(self.estimate, notes)
+
+    def digest(self, now: float) -> Digest:
+        """For the monitor, with the sightings since the last call."""
+        odometer, rotation = self.sensors.odometer, self._estimator.rotation
+        travel, velocity = self._digester.travel(odometer.travel(now), rotation), None
+        if rotation is not None and odometer.is_running(now):
+            velocity = tuple((rotation @ odometer.velocity(now)).tolist())
+        suspects = self._estimator.suspects()
+        if flaw := self.sensors.problems().get("bad_twist"):
+            suspects.append(Suspect(self.name, "odometry", flaw))
+        has_fix = self.estimate is not None and self.briefing.has_fix(self.estimate.covariance)
+        cause = "" if has_fix else likely_cause(self.health(now))
+        faults = self._digester.new_faults(self.faults, self.name)
+        insight, no_rays = self._estimator.insight(), np.empty(0)
+        digest = Digest(now, [], no_rays, velocity, travel, insight, suspects, cause, faults)
+        return self._digester.filled(digest)
 
     def health(self, now: float) -> Health:
         return assess(self._context, self._estimator, self.estimate, self._started_at, now)

@@ -77,13 +77,17 @@ class FleetNode(Node):
         self._read_at = now
         return nanoseconds
 
-    def subscribe_to_sensors(self, prefix: str, sense: Handler) -> None:
-        def subscribe(kind: type, topic: str, convert: Callable[[Any], Any]) -> None:
-            self.inbox.open(kind, prefix + topic, topics.BURSTS, lambda t, m: sense(t, convert(m)))
+    def subscribe_to_sensors(self, prefix: str, sense: Handler) -> list[Subscription]:
+        def subscribe(kind: type, topic: str, convert: Callable[[Any], Any]) -> Subscription:
+            return self.inbox.open(
+                kind, prefix + topic, topics.BURSTS, lambda t, m: sense(t, convert(m))
+            )
 
-        subscribe(Imu, "imu", imu_from)
-        subscribe(Odometry, "odom", self.convert_odometry)
-        subscribe(TransformStamped, "bearings", bearing_from)
+        return [
+            subscribe(Imu, "imu", imu_from),
+            subscribe(Odometry, "odom", self.convert_odometry),
+            subscribe(TransformStamped, "bearings", bearing_from),
+        ]
 
     def subscribe_to_pose(self, topic: str, take: Handler) -> Subscription:
         dimension = self.fleet.network.dimension

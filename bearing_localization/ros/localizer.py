@@ -15,11 +15,18 @@ from std_msgs.msg import UInt8MultiArray
 
 from bearing_localization.core.errors import InputError
 from bearing_localization.core.fleet import is_ros_name
+from bearing_localization.protocols.digest import PERIOD_S as DIGEST_PERIOD_S
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import READING_PERIOD_S, FleetNode
 from bearing_localization.ros.map_to_odom import MapToOdom
-from bearing_localization.ros.outgoing import EstimateWriter, NoteWriter, sender_of, stamp_of
+from bearing_localization.ros.outgoing import (
+    EstimateWriter,
+    NoteWriter,
+    digest_message,
+    sender_of,
+    stamp_of,
+)
 from bearing_localization.ros.twin_watch import TwinWatch
 from bearing_localization.sensing.briefing import Briefing
 
@@ -36,7 +43,8 @@ class Localizer(FleetNode):
         )
         self._listening: dict[str, Subscription] = {}
         self._talking: dict[str, Publisher] = {}
-        self._stepped_at = 0
+        self._digests = self.create_publisher(UInt8MultiArray, topics.DIGEST, topics.LATEST)
+        self._stepped_at = self._digested_in = 0
         self._twin_watch = TwinWatch(self, self.inbox, robot.meet_twin)
 
         self.subscribe_to_sensors("", robot.sense)
@@ -79,7 +87,7 @@ class Localizer(FleetNode):
             return  # A timer can fire twice on one tick of /clock.
         self._stepped_at = nanoseconds
         now, stamp = nanoseconds * 1e-9, stamp_of(nanoseconds)
-        estimate, notes, _ = self._robot.step(now)
+        estimate, notes = self._robot.step(now)
         self._follow_neighbours()
         message = self._estimate_writer.fill(stamp, estimate)
         self._estimates.publish(message)
@@ -88,6 +96,10 @@ class Localizer(FleetNode):
             self._talking[neighbour].publish(self._note_writer.fill(note))
         if self._map_to_odom:
             self._map_to_odom.broadcast(stamp, estimate)
+        if (period := int(now // DIGEST_PERIOD_S)) != self._digested_in:
+            self._digested_in = period
+            if self._digests.get_subscription_count():
+                self._digests.publish(digest_message(self._robot.digest(now)))
 
     def _follow_neighbours(self) -> None:
         listens_to, talks_to = self._robot.listens_to(), self._robot.talks_to()

@@ -20,7 +20,12 @@ from bearing_localization.sensing.briefing import Briefing
 
 Colour = tuple[float, float, float]
 _ANCHOR, _SIGHTING, _LABEL = (0.2, 0.45, 1.0), (0.65, 0.65, 0.65), (1.0, 1.0, 1.0)
-_STATES = {"localized": (0.1, 0.8, 0.3), "coasting": (1.0, 0.7, 0.0), "lost": (1.0, 0.0, 0.0)}
+_STATES = {
+    "localized": (0.1, 0.8, 0.3),
+    "coasting": (1.0, 0.7, 0.0),
+    "lost": (1.0, 0.0, 0.0),
+    "inconsistent": (1.0, 0.0, 0.8),
+}
 
 
 def markers_of(review: Review, briefing: Briefing, stamp: Time) -> MarkerArray:

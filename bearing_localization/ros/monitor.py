@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.subscription import Subscription
+from std_msgs.msg import UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from bearing_localization.core.fleet import is_ros_name
@@ -21,6 +23,7 @@ class MonitorNode(FleetNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("monitor", **options)
         self._monitor = Monitor(self.fleet)
+        self._raw: dict[str, list[Subscription]] = {}
         for name in self._monitor.robots:
             self._watch(name)
         self.inbox.open(DiagnosticArray, topics.DIAGNOSTICS, topics.BURSTS, self._on_diagnostics)
@@ -30,9 +33,26 @@ class MonitorNode(FleetNode):
         self.start_reporting()
 
     def _watch(self, name: str) -> None:
-        sense, hear = self._monitor.sense, self._monitor.hear
-        self.subscribe_to_sensors(f"/{name}/", lambda now, reading: sense(now, name, reading))
+        hear, take = self._monitor.hear, self._monitor.take_digest
         self.subscribe_to_pose(f"/{name}/estimate", lambda now, pose: hear(now, name, pose))
+        self.inbox.open(
+            UInt8MultiArray,
+            f"/{name}/{topics.DIGEST}",
+            topics.LATEST,
+            lambda now, message: take(now, name, message.data.tobytes()),
+        )
+        self._follow_sensors(name)
+
+    def _follow_sensors(self, name: str) -> None:
+        """Raw sensors cross the network only for a robot that runs no localizer."""
+        if self._monitor.has_digest(name):
+            for subscription in self._raw.pop(name, []):
+                self.inbox.close(subscription)
+        elif name not in self._raw and not self.count_publishers(f"/{name}/{topics.DIGEST}"):
+            sense = self._monitor.sense
+            self._raw[name] = self.subscribe_to_sensors(
+                f"/{name}/", lambda now, reading: sense(now, name, reading)
+            )
 
     def _on_diagnostics(self, now: float, message: DiagnosticArray) -> None:
         for report in message.status:
@@ -44,14 +64,19 @@ class MonitorNode(FleetNode):
 
     def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:
         self._find_unlisted_robots()
+        for name in self._monitor.robots:
+            self._follow_sensors(name)
         problems.update(self._mute_anchors())
         review = self._monitor.review(now)
         problems.update(review.problems)
+        statuses = statuses_of(review, problems, self._monitor.faults.counts)
+        problems.update((f"{s.name} {s.part}", s.detail) for s in review.report.suspects)
         if self._markers.get_subscription_count():
             stamp = self.get_clock().now().to_msg()
             self._markers.publish(markers_of(review, self._monitor.briefing, stamp))
-        statuses = statuses_of(review, problems, self._monitor.faults.counts)
-        if (news := (review.report.verdict, statuses[0].level)) != self._logged:
+        if (
+            news := (review.window_verdict or review.report.verdict, statuses[0].level)
+        ) != self._logged:
             self._logged = news
             self.get_logger().info(statuses[0].message)
         return statuses

@@ -12,6 +12,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import MultiArrayDimension, UInt8MultiArray
 
 from bearing_localization.core.readings import POSITION_ONLY, Estimate, Vector
+from bearing_localization.protocols.digest import Digest
+from bearing_localization.protocols.digest import pack as pack_digest
 from bearing_localization.protocols.notes import Note, pack
 from bearing_localization.sensing.rotations import IDENTITY
 
@@ -53,6 +55,10 @@ class EstimateWriter:
         self._covariance[:] = POSITION_ONLY if known is None else known
         self._covariance[:dimension, :dimension] = estimate.covariance
         return message
+
+
+def digest_message(digest: Digest) -> UInt8MultiArray:
+    return UInt8MultiArray(data=array("B", pack_digest(digest)))
 
 
 class NoteWriter:

@@ -6,6 +6,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 DIAGNOSTICS = "/diagnostics"
 NOTES = "bearing_localization/notes"
+DIGEST = "bearing_localization/digest"
 
 
 def lossy(depth: int) -> QoSProfile:

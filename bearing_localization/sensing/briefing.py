@@ -16,7 +16,6 @@ from bearing_localization.core.settings import Settings
 
 # A velocity error, or an unmeasured velocity, keeps its value for about this long.
 VELOCITY_MEMORY_S = 2.0
-_SPAN_OF_ONE_ANCHOR_M = 10.0
 _SMALL_FLEET_M = 4.0
 
 
@@ -31,7 +30,7 @@ class Briefing:
     mounts: Mapping[str, Mount]
     centre: np.ndarray
     span: float
-    """The diagonal of the box around the anchors: the fleet's unit of length."""
+    lost_sigma: float
     fleet_settings: Settings
     own_settings: Mapping[str, Mapping[str, Any]]
 
@@ -39,7 +38,6 @@ class Briefing:
     def of(cls, fleet: Fleet) -> Briefing:
         network = fleet.network
         anchors, moving = network.anchors.items(), fleet.moving_anchors
-        span = float(np.linalg.norm(np.ptp(network.anchor_positions, axis=0)))
         return cls(
             fleet.settings,
             {name: position for name, position in anchors if name not in moving},
@@ -47,7 +45,8 @@ class Briefing:
             frozenset(network.names),
             fleet.mounts,
             network.anchor_positions.mean(axis=0),
-            span or _SPAN_OF_ONE_ANCHOR_M,
+            fleet.span,
+            fleet.lost_sigma,
             fleet.settings,
             fleet.own_settings,
         )
@@ -78,10 +77,6 @@ class Briefing:
     @cached_property
     def speed_sigma(self) -> float:
         return self.settings.speed_sigma_mps or min(1.0, self.span / _SMALL_FLEET_M)
-
-    @cached_property
-    def lost_sigma(self) -> float:
-        return self.settings.lost_sigma_m or self.span / 4
 
     @cached_property
     def no_fix_sigma(self) -> float:

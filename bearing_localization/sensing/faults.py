@@ -26,12 +26,16 @@ class Faults:
         self.counts: Counter[str] = Counter()
         self._latest: dict[str, tuple[float, str]] = {}
 
-    def record(self, now: float, kind: str, detail: str) -> None:
-        self.counts[kind] += 1
+    def record(self, now: float, kind: str, detail: str, count: int = 1) -> None:
+        self.counts[kind] += count
         self._latest[kind] = (now, detail)
 
     def refuse(self, now: float, topic: str, refusal: Refusal) -> None:
         self.record(now, refusal.kind, f"{topic}: dropped {refusal}")
+
+    def details(self) -> dict[str, str]:
+        """The latest of each kind."""
+        return {kind: detail for kind, (_, detail) in self._latest.items()}
 
     def summary(self) -> list[str]:
         return [

@@ -32,8 +32,10 @@ class OdometryReader:
     def take(self, stamp: float, odometry: Odometry) -> None:
         if not math.hypot(*odometry.velocity, odometry.turn_rate) < FASTEST_MPS:
             raise Refusal("bad_odometry", "a velocity that is not finite; check its publisher")
-        frame = self._frames.find(odometry.child_frame)
         variances = odometry.velocity_variances
+        if math.isnan(variances[0]) or math.isnan(variances[1]):
+            raise Refusal("bad_odometry", "a velocity whose variance is NaN; check its publisher")
+        frame = self._frames.find(odometry.child_frame)
         if variances[0] >= HUGE_VARIANCE and variances[1] >= HUGE_VARIANCE:
             if odometry.yaw_variance < HUGE_VARIANCE and (frame is None or frame.on_body):
                 self._take_orientation(stamp, odometry)

@@ -23,6 +23,7 @@ from bearing_localization.sensing.validation import declared, unit
 
 CLOCK_TOLERANCE_S = 0.3
 _MOST_WAITING = 2000
+_UPWARD, _UPWARD_RATE = 0.6, 0.1
 _TOPICS = {Bearing: "bearings", Odometry: "odom", Imu: "imu"}
 
 
@@ -54,8 +55,15 @@ class Sensors:
         self._dimension = briefing.dimension
         self.frames = Frames(name, settings.frame, briefing.mounts)
         self.odometry = OdometryReader(briefing, self.frames, self.attitude, self.odometer)
-        self._imu_frame = ""
+        self._imu_frame = self._bearing_frame = ""
+        self._upwardness = 0.0
         self._waiting: deque[tuple[Bearing, Frame]] = deque()
+
+    @property
+    def upward_frame(self) -> str | None:
+        """The sightings' frame, if they mostly point along its z although it is not optical."""
+        is_upward = self._upwardness > _UPWARD and "optical" not in self._bearing_frame
+        return self._bearing_frame if is_upward else None
 
     def receive(self, now: float, reading: Bearing | Odometry | Imu) -> None:
         topic = _TOPICS[type(reading)]
@@ -144,6 +152,10 @@ class Sensors:
             raise Refusal("too_many_sightings", "a sighting, as too many came; publish fewer")
         direction = unit(bearing.direction, "bad_bearing", f"a sighting of {target}")
         stamp -= self.latency_s
+        self._bearing_frame = bearing.frame
+        self._upwardness += _UPWARD_RATE * (
+            direction[-1] * (len(direction) == 3) - self._upwardness
+        )
         self._waiting.append((Bearing(stamp, bearing.frame, target, direction), frame))
 
     def _require_heading_for(self, frame: Frame) -> None:

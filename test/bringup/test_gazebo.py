@@ -57,6 +57,7 @@ def test_the_example_fleet_tracks_its_robots(ros):
         odometry = ros.heard(f"/{name}/odom", Odometry)
         assert math.hypot(*xyz(odometry[0].pose.pose.position)) < 2  # Each starts 5 m out.
     ros.wait_for(lambda: ros.statuses["localizability"].values["verdict"] == "localizable")
+    ros.wait_for(lambda: ros.statuses["localizability"].level == diagnostics.OK)
     ros.wait_for(lambda: ros.statuses["simulated sensors"].level == diagnostics.OK)
 
 

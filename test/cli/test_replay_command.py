@@ -58,3 +58,33 @@ def test_remap_duration_and_protocol(replay, tmp_path):
 def test_bad_arguments_get_one_line(replay, tmp_path, words, message):
     outcome = replay(tmp_path / "missing", *words)
     assert outcome.status == 2 and message in outcome.err and outcome.err.count("\n") == 1
+
+
+@pytest.mark.parametrize("protocol", ["projection", "tracking"])
+def test_the_monitors_states_are_written_once_a_second(replay, tmp_path, protocol):
+    result = replay(record(tmp_path / "bag", drive()), "--protocol", protocol, "--json").json
+    assert result["suspects"] == result["warnings"] == []
+    header, *rows = (
+        line.split(",") for line in (tmp_path / "monitor/states.csv").read_text().split()
+    )
+    assert header == ["time", "robot", "state", "error_bound"]
+    assert [float(row[0]) - START for row in rows] == pytest.approx(range(10))
+    assert rows[-1][1:3] == ["r1", "localized"] and 0.01 < float(rows[-1][3]) < 1
+
+
+def test_a_robot_that_never_has_a_fix_is_never_inside_and_is_told_why(replay, tmp_path):
+    stamped = [each for each in drive(12) if getattr(each.message, "child_frame_id", "") != "b"]
+    fleet = "anchors: {a: [0, 0], b: [6, 0], c: [3, 6]}\nfollowers: [r1]\nscore_after_s: 5\n"
+    fleet += "compass: false\nprotocol: tracking\n"
+    result = replay(record(tmp_path / "bag", stamped), "--json", fleet=fleet).json
+    assert result["inside_95"] == 0
+    assert "r1 is lost: no fix yet; its 2 targets leave its position open" in result["warnings"][0]
+
+
+def test_the_heading_is_written_and_scored_without_a_compass(replay, tmp_path):
+    bag, fleet = record(tmp_path / "bag", drive(heading=1.0)), FLEET + "compass: false\n"
+    refused = replay(bag, fleet=fleet)
+    assert refused.status == 2 and "tracking" in refused.err and refused.err.count("\n") == 1
+    result = replay(bag, "--protocol", "tracking", "--json", fleet=fleet).json
+    assert result["heading_rmse_deg"] < 0.1 and result["rmse"] < 0.01
+    assert np.loadtxt(tmp_path / "r1.tum")[-1, 4:] == pytest.approx([0, 0, 0, 1], abs=1e-3)

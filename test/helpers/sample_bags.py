@@ -17,13 +17,14 @@ def true_position(time):
     return 2 + SPEED * (time - START), 2.0
 
 
-def drive(seconds=10, robot="r1", truth=True):
+def drive(seconds=10, robot="r1", truth=True, heading=0.0):
+    """`heading` is what its odometry claims."""
     messages = PlanarMessages()
     stamped = []
     for step in range(seconds * 10 + 1):
         time = START + step / 10
         x, y = true_position(time)
-        stamped.append(messages.odometry(robot, time, SPEED, 0.0, heading=0.0))
+        stamped.append(messages.odometry(robot, time, SPEED, 0.0, heading=heading))
         for name, (east, north) in LANDMARKS.items():
             stamped.append(messages.bearing(robot, time, name, math.atan2(north - y, east - x)))
         if truth:

@@ -343,3 +343,13 @@ def test_only_force_overwrites(tmp_path):
         refuse_overwrite(path, force=True)
         with pytest.raises(InputError, match="--force"):
             refuse_overwrite(path, force=False)
+
+
+def test_a_robots_own_sensor_settings_are_read_checked_and_written(load, tmp_path):
+    text = TWO_ANCHORS + "followers: [r1, r2]\ncompass: false\n"
+    write_fleet(load(text + "robots: {r1: {compass: true}}"), tmp_path / "again.yaml")
+    fleet = load_fleet(tmp_path / "again.yaml")
+    assert [fleet.settings_of(name).compass for name in ("r1", "r2")] == [True, False]
+    for wrong, cause in [("r1: {rate_hz: 5}", "rate_hz"), ("r1: {compass: 3}", "true or false")]:
+        with pytest.raises(InputError, match=cause):
+            load(text + f"robots: {{{wrong}}}")

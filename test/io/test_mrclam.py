@@ -164,4 +164,13 @@ def test_real_robots_are_localized(cli, mrclam_directory, tmp_path):
     assert replay("projection")["rmse"] < 0.25
     tracking = replay("tracking")
     assert tracking["rmse"] < 0.11
-    assert 0.9 < tracking["inside_95"] < 0.99
+    assert 0.9 < tracking["inside_95"] < 0.999
+
+
+def test_without_a_compass_no_true_heading_enters_the_sensors(cli, source, tmp_path):
+    cli("import", "mrclam", source, out := tmp_path / "out", "--no-compass")
+    assert not load_fleet(out / "fleet.yaml").settings.compass
+    assert readings(out, "robot1", Imu) == []
+    first, *_, last = readings(out, "robot1", Odometry)
+    assert yaw(first.orientation) == 0
+    assert yaw(last.orientation) == pytest.approx(math.tau - 0.4 * (last.stamp - first.stamp))

@@ -146,3 +146,8 @@ def test_what_has_no_effect_shows_in_diagnostics_and_the_log(ros, tmp_path, flee
     assert child.stop() == 0
     for text in (status.message, child.err):
         assert f"{path} has nothing for this node" in text and "did you mean rate_hz?" in text
+
+
+def test_a_robots_own_settings_are_parameters_too(node_from, fleet_file):
+    with node_from(f"fleet: {fleet_file}, robots: {{r1: {{compass: false}}}}") as node:
+        assert node.fleet.settings.compass and not node.fleet.settings_of("r1").compass

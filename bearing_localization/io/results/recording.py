@@ -22,11 +22,12 @@ from bearing_localization.core.readings import (
     TruePosition,
     VerdictSample,
 )
+from bearing_localization.io.results.findings import Findings
 
 _log = logging.getLogger(__name__)
 
 VERDICTS = ("localizable", "uncertain", "not_localizable")
-STATES = ("localized", "coasting", "lost")
+STATES = ("localized", "coasting", "lost", "inconsistent")
 """Both run from best to worst, and are stored as their index."""
 
 _BUFFER_NUMBERS = 4096
@@ -62,7 +63,8 @@ class Recording:
         self._dimension = size = fleet.network.dimension
         self._estimates = self._spools("estimate", 5 + size + size * size)
         self._truth = self._spools("truth", 5 + size)
-        self._verdicts = _Spool(Path(self._scratch.name, "verdicts"), 2 + len(self.robots))
+        self._verdicts = _Spool(Path(self._scratch.name, "verdicts"), 2 + 2 * len(self.robots))
+        self.findings = Findings()
         self._bad_truth: Counter[str] = Counter()
 
     def __enter__(self) -> Recording:
@@ -76,7 +78,9 @@ class Recording:
         for item in items:
             if isinstance(item, VerdictSample):
                 states = (_rank(item.states.get(robot), STATES) for robot in self.robots)
-                self._verdicts.append([item.time, _rank(item.verdict, VERDICTS), *states])
+                bounds = (item.bounds.get(robot) or math.nan for robot in self.robots)
+                self._verdicts.append([item.time, _rank(item.verdict, VERDICTS), *states, *bounds])
+                self.findings.add(item)
                 self._cover(item.time)
                 continue
             robot, content = item
@@ -120,8 +124,12 @@ class Recording:
                 times[:, 0], positions, covariances.reshape(-1, size, size), orientations, *truth
             )
 
+    def all_verdicts(self) -> Iterator[np.ndarray]:
+        """Blocks of rows: the time, the verdict, each robot's state, and each one's bound."""
+        return self._verdicts.blocks(1)
+
     def verdicts(self, most: int) -> np.ndarray:
-        """Rows of time, verdict and each robot's state; the worst of each span, if over `most`."""
+        """The same rows; the worst of each span, if there are over `most`."""
         step = self._verdicts.step_for(most)
         blocks = [
             np.fmax.reduceat(rows, np.arange(0, len(rows), step))

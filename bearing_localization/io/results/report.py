@@ -25,6 +25,7 @@ _HEALTH = {
     "localizable, localized": "#86cfae",
     "uncertain, coasting": "#f8cd6b",
     "not localizable, lost": "#e0707f",
+    "inconsistent": "#a3379b",
 }
 _STYLE = {
     "font.size": 9.5,
@@ -56,10 +57,12 @@ def write_report(recording: Recording, score: Score, path: Path, time_unit: str)
         for group, map_axes, chart in zip(groups, maps, charts, strict=True):
             draw_map(map_axes, group, tracks, recording)
             _draw_errors(chart, group)
+            _draw_bounds(chart, group, recording)
             if len(groups) > 1:
                 _head_column(map_axes, group[0], score)
         scored_from = score.window[0] - recording.start if score.window else 0.0
-        _scale_errors(charts, tracks, scored_from)
+        limits = recording.verdicts(_MOST_VERDICTS)[:, 2 + len(recording.robots) :]
+        _scale_errors(charts, tracks, scored_from, finite(limits.ravel()))
         _draw_timeline(timeline, recording)
         for axes in *charts, timeline:
             axes.set_xlim(0, max(recording.end - recording.start, 0) or 1)
@@ -123,6 +126,7 @@ def _draw_heading(figure: Figure, recording: Recording, tracks: list[Track], sum
         *(truth if recording.truth_spans else []),
         Line2D([], [], color=INK, marker="^", linestyle="", label="anchor"),
         Patch(color=INK, alpha=0.15, linewidth=0, label="95 % band"),
+        Line2D([], [], color=INK, linewidth=0.6, linestyle="--", alpha=0.6, label="error bound"),
         *(Patch(color=colour, label=label) for label, colour in _HEALTH.items()),
     ]
     figure.legend(
@@ -155,7 +159,17 @@ def _draw_errors(axes: Any, group: list[Track]) -> None:
     axes.set_ylabel("error (m)" if has_truth else "95 % band (m)")
 
 
-def _scale_errors(charts: Sequence[Any], tracks: list[Track], scored_from: float) -> None:
+def _draw_bounds(axes: Any, group: list[Track], recording: Recording) -> None:
+    rows, robots = recording.verdicts(_MOST_VERDICTS), recording.robots
+    for track in group[:MOST_NAMED]:
+        bounds = rows[:, 2 + len(robots) + robots.index(track.name)]
+        style = {"color": track.colour, "linewidth": 0.6, "linestyle": "--", "alpha": 0.6}
+        axes.plot(rows[:, 0] - recording.start, bounds, **style)
+
+
+def _scale_errors(
+    charts: Sequence[Any], tracks: list[Track], scored_from: float, limits: np.ndarray
+) -> None:
     """One scale, logarithmic if need be, that fits the scored errors of robots with a fix."""
     scored = (t.errors[(t.has_fix | t.converges) & (t.times >= scored_from)] for t in tracks)
     errors = finite(np.concatenate([[], *scored]))
@@ -164,7 +178,9 @@ def _scale_errors(charts: Sequence[Any], tracks: list[Track], scored_from: float
     if not len(lengths):
         return
     usual_bound = np.median(bounds) if len(bounds) else 0.0
-    top = 1.1 * max(lengths.max(), 1.5 * usual_bound)
+    top = 1.1 * max(
+        lengths.max(), 1.5 * usual_bound, 1.3 * np.median(limits) if len(limits) else 0.0
+    )
     for axes in charts:
         if top > 100 * np.percentile(lengths, 25):
             axes.set_yscale("log")
@@ -184,7 +200,7 @@ def _draw_timeline(axes: Any, recording: Recording) -> None:
         return
     times = rows[:, 0] - recording.start
     edges = np.append(times, max(times[-1], recording.end - recording.start))
-    verdict, states = rows[:, 1], rows[:, 2:].T
+    verdict, states = rows[:, 1], rows[:, 2 : 2 + len(recording.robots)].T
     reported = ~np.isnan(states).all(axis=1)
     names = [name for name, is_in in zip(recording.robots, reported, strict=True) if is_in]
     states = states[reported]
@@ -200,7 +216,7 @@ def _draw_timeline(axes: Any, recording: Recording) -> None:
         gaps = lanes[:2]
     colours = ListedColormap(list(_HEALTH.values()))
     cells = np.ma.masked_invalid(np.vstack([verdict, states]))
-    axes.pcolormesh(edges, lanes, cells, cmap=colours, vmin=-0.5, vmax=2.5)
+    axes.pcolormesh(edges, lanes, cells, cmap=colours, vmin=-0.5, vmax=len(_HEALTH) - 0.5)
     for gap in gaps:
         axes.axhline(gap, color="white", linewidth=4 if gap == 1 else 1.5)
     axes.set_ylim(lanes[-1], 0)

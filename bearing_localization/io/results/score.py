@@ -26,7 +26,7 @@ class Score:
 
     rmse: float | None = None
     inside_95: float | None = None
-    """The share of samples with the truth inside the 95 % ellipse."""
+    """The share of samples with a fix, and the truth inside its 95 % ellipse."""
     window: tuple[float, float] | None = None
     robots: dict[str, RobotScore] = field(default_factory=dict)
     reason: str | None = None
@@ -80,7 +80,8 @@ def _score_robot(
         semi_axes, directions = ellipse_95(samples.covariances[chosen])
         scaled = np.einsum("ni,nij->nj", errors, directions) / semi_axes
         squares += float((errors**2).sum())
-        inside += int(((scaled**2).sum(axis=1) <= 1).sum())
+        has_fix = np.einsum("nii->n", samples.covariances[chosen]) <= recording.fleet.lost_sigma**2
+        inside += int((has_fix & ((scaled**2).sum(axis=1) <= 1)).sum())
         count += len(errors)
         turns = np.angle(_noses(samples.orientations) * _noses(samples.true_orientations).conj())
         turns = turns[chosen & np.isfinite(turns)]

@@ -49,6 +49,8 @@ class Filter:
         self.reckoning = at
         self._checkable_at = -math.inf
         self.rejections = 0
+        self.turned_variance = 0.0
+        """What has been added to that of the yaw so far."""
         self.yaw_rate = 0.0
         """At the latest of the robot's own rays."""
         self._briefing, self._sensors = briefing, sensors
@@ -96,6 +98,9 @@ class Filter:
         self._lasting.close_unseen(to.time)
         motion.advance(belief, step, self.noise, self._lasting.renewals(step.duration, step.turn))
         self._lasting.note_renewal(step.duration)
+        variances = self.noise.variances
+        self.turned_variance += variances[Noise.WANDER] * step.duration
+        self.turned_variance += variances[Noise.TURNING] * abs(step.turn) * (step.compass is None)
 
     def correct(self, now: float, observations: list[Observation]) -> bool:
         """Returns whether any of them could be judged."""

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import math
 
+from bearing_localization.core.suspects import Suspect
+from bearing_localization.protocols.digest import Insight
+from bearing_localization.protocols.tracking import motion
 from bearing_localization.protocols.tracking.blame import Blames
+from bearing_localization.protocols.tracking.compass import Standing
 from bearing_localization.protocols.tracking.filter import Filter
-from bearing_localization.protocols.tracking.state import Noise
+from bearing_localization.protocols.tracking.state import Noise, wrapped
+from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 
 _PERSISTENT_S = 1.0
 _MOST_NAMES = 5
+_LEAST_LAG_S, _CLEAR_SIGMAS, _MOST_CORRELATION = 0.08, 4.0, 0.5
+_KINDS = {"heading": "wrong_compass", "timing": "late_stamps"}
 
 
 def learned(kalman: Filter) -> dict[str, float]:
@@ -31,6 +38,45 @@ def learned(kalman: Filter) -> dict[str, float]:
     return {key: float(f"{value:.3g}") for key, value in values.items()}
 
 
+def insight(kalman: Filter) -> Insight:
+    belief, variances, compass = kalman.belief, kalman.noise.variances, kalman.compass
+    yaw, is_believed = belief.layout.yaw, compass.standing in (Standing.TRUSTED, Standing.ON_TRIAL)
+    tilt = belief.variance(belief.layout.tilt.start) if belief.layout.dimension == 3 else 0.0
+    return Insight(
+        float(belief.mean[yaw]) if belief.has_heading else math.inf,
+        belief.variance(yaw) + tilt,
+        compass.variance if is_believed else math.inf,
+        variances[Noise.SCATTER],
+        variances[Noise.LASTING],
+        1 / variances[Noise.RENEWAL],
+        motion.velocity_noise(kalman.step, kalman.noise)[0] * VELOCITY_MEMORY_S,
+        kalman.turned_variance,
+    )
+
+
+def suspects(name: str, kalman: Filter) -> list[Suspect]:
+    found, belief = [], kalman.belief
+    if error := kalman.compass.error(belief):
+        detail = (
+            f"{name}'s heading is {math.degrees(wrapped(error)):+.0f}° off, so the sightings have "
+            "taken its place: check the declination and the mounts, or set compass: false"
+        )
+        found.append(Suspect(name, "heading", detail))
+    row, yaw = belief.layout.lag, belief.layout.yaw
+    lag, variance = belief.mean[row], belief.variance(row)
+    # In a steady turn, a lag looks just like a wrong heading.
+    is_distinct = belief.column(row)[yaw] ** 2 < _MOST_CORRELATION**2 * variance * belief.variance(
+        yaw
+    )
+    if is_distinct and abs(lag) > max(_LEAST_LAG_S, _CLEAR_SIGMAS * math.sqrt(variance)):
+        detail = (
+            f"{name}'s sightings are stamped {abs(lag):.2f} s {'late' if lag > 0 else 'early'} "
+            "for its motion, which is allowed for: correct the stamps, or set bearing_latency_s"
+        )
+        found.append(Suspect(name, "timing", detail))
+    return found
+
+
 def problems(name: str, now: float, kalman: Filter | None, blames: Blames) -> dict[str, str]:
     found = {}
     if shunned := blames.shunned(now):
@@ -40,11 +86,7 @@ def problems(name: str, now: float, kalman: Filter | None, blames: Blames) -> di
         )
     if kalman is None:
         return found
-    if error := kalman.compass.error(kalman.belief):
-        found["wrong_compass"] = (
-            f"the heading of {name} is {math.degrees(error):+.0f}° off, so the sightings have "
-            "taken its place: check the declination and the mounts, or set compass: false"
-        )
+    found.update((_KINDS[each.part], each.detail) for each in suspects(name, kalman))
     trust = kalman.trust
     lines = [line for line in trust.objectors if now - trust.records[line].since > _PERSISTENT_S]
     if lines:

@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.core.suspects import Suspect
+from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.linear.accelerated import Accelerated
 from bearing_localization.protocols.linear.probes import generator
@@ -78,7 +80,7 @@ class Tracking(Estimator):
                 Forecast(self._filter, self._context.briefing),
                 self._filter.belief,
             )
-            self._window.rotation = belief.rotation() if belief.has_heading else None
+            self._set_rotation(belief.rotation() if belief.has_heading else None)
         estimate = self._forecast.estimate(present)
         self._position = estimate.position
         return estimate
@@ -110,7 +112,19 @@ class Tracking(Estimator):
 
     def problems(self) -> dict[str, str]:
         now = self._present.time if self._present else 0.0
-        return findings.problems(self._context.name, now, self._filter, self._blames)
+        problems = findings.problems(self._context.name, now, self._filter, self._blames)
+        if self._filter is None and self._recovery.is_contradictory:
+            problems["no_fix"] = (
+                "no pose fits the sightings: check the sensor's frame and mount, the targets' "
+                "names and the anchors' positions"
+            )
+        return problems
+
+    def insight(self) -> Insight | None:
+        return findings.insight(self._filter) if self._filter else None
+
+    def suspects(self) -> list[Suspect]:
+        return findings.suspects(self._context.name, self._filter) if self._filter else []
 
     def learned(self) -> dict[str, float]:
         return findings.learned(self._filter) if self._filter else {}
@@ -174,9 +188,15 @@ class Tracking(Estimator):
         self._forecast = self._pose = self._group = None
 
     def _give_up(self) -> None:
-        self._filter = self._forecast = self._pose = self._window.rotation = None
+        self._filter = self._forecast = self._pose = None
+        self._set_rotation(None)
         if self._context.briefing.settings.compass:
             self._group = _Group(self._context, self._position, self._no_fix)
+
+    def _set_rotation(self, rotation: np.ndarray | None) -> None:
+        self.rotation = self._window.rotation = rotation
+        if rotation is None and self._context.briefing.settings.compass:
+            self.rotation = np.eye(self._context.briefing.dimension)
 
     def _unplaced(self, now: float) -> Estimate:
         if self._group is None:

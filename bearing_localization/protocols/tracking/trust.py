@@ -9,8 +9,9 @@ from bearing_localization.protocols.tracking.observations import Line
 
 _MEMORY_S = 3.0
 _MISSES_TO_OBJECT = 2
-# An objector is heard again once this many of its rays in a row have fitted well.
-_FITS_TO_RETURN = 3
+# An objector is heard again once a few of its rays have fitted well. One that has long been wrong
+# needs many, as a moved anchor fits for a while whenever it has moved along the line of sight.
+_FITS_TO_RETURN, _FITS_PER_MISS, _MOST_MISSES = 3, 0.5, 400
 _ECHO_S = 3.0
 _MOST_RECORDS = 256
 
@@ -23,7 +24,7 @@ class Record(NamedTuple):
     """When the first of the misses came."""
     metres: float = 0.0
     fits: int = 0
-    """How many rays have fitted since the last miss."""
+    """How many rays have fitted of late."""
 
 
 class Trust:
@@ -52,9 +53,11 @@ class Trust:
 
     def hear(self, now: float, line: Line, fits: bool, metres: float) -> None:
         record = self.records.pop(line, None) or Record(now)
+        needed = max(_FITS_TO_RETURN, _FITS_PER_MISS * record.misses)
         if not fits:
-            record = Record(now, record.misses + 1, min(record.since, now), metres)
-        elif self.is_outvoted(line) and record.fits + 1 < _FITS_TO_RETURN:
+            misses, fitted = min(record.misses + 1, _MOST_MISSES), record.fits - _FITS_TO_RETURN
+            record = Record(now, misses, min(record.since, now), metres, max(fitted, 0))
+        elif self.is_outvoted(line) and record.fits + 1 < needed:
             record = record._replace(time=now, fits=record.fits + 1)
         else:
             record = Record(now)

@@ -1,0 +1,113 @@
+"""Finds the anchors and sightings that explain why the rest do not fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bearing_localization.core.suspects import Suspect
+from bearing_localization.monitor.misses import Misses, Nodes, unit
+from bearing_localization.monitor.window_fit import Faults, WindowFit
+from bearing_localization.sensing.briefing import Briefing
+
+# In units of the mean square that remains. Errors that last would explain about a quarter of it.
+_CLEAR_SCORE = 80.0
+# Another source must explain less than this share of it.
+_RIVAL_SHARE = 0.9
+_LEAST_TURN_SIGMAS = 2.0
+_LEAST_OUTLIERS = 4
+_MOSTLY = 0.6
+# A moved anchor must leave less than this share of its lines' misses.
+_CURED_SHARE = 0.25
+_SAME_PLACE_SHARE = 0.1
+_LEAST_CROSSING = math.sin(math.radians(8)) ** 2
+
+
+def subtle_offset(
+    briefing: Briefing, nodes: Nodes, fit: WindowFit, faults: Faults, recent: Misses
+) -> dict[str, np.ndarray]:
+    """The anchor, if any, whose removal cures the fit, and its offset from its listed place."""
+    for memory in reversed(range(len(fit.rows))):
+        scores = faults.scores[memory]
+        rival, best = np.argsort(scores)[-2:].tolist()
+        name, part = fit.sources[best]
+        mine = (recent.observers == best) | (recent.targets == best)
+        if part != "position" or not briefing.is_anchor(name) or not mine.any():
+            continue
+        left = (fit.squares[memory] - scores[best]) / max(fit.rows[memory], 1.0)
+        is_clear = scores[best] > max(_CLEAR_SCORE * left, scores[rival] / _RIVAL_SHARE)
+        offset, gaps = faults.sizes[memory, best], recent.gaps[mine]
+        turns = np.linalg.norm(unit(gaps + offset) - unit(gaps), axis=1) / recent.sigmas[mine]
+        is_large = np.linalg.norm(offset) > 3 * briefing.settings.anchor_sigma_m
+        if is_clear and is_large and math.sqrt(np.mean(turns**2)) > _LEAST_TURN_SIGMAS:
+            return {nodes.names[best]: offset}
+    return {}
+
+
+def outlying_lines(recent: Misses) -> list[tuple[int, int]]:
+    """Those that have missed for most of the recent seconds, as observer and target."""
+    if np.count_nonzero(recent.is_outlier) < _LEAST_OUTLIERS:
+        return []
+    ends = np.column_stack([recent.observers, recent.targets])
+    lines, rows, counts = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
+    outliers = np.bincount(rows.ravel(), recent.is_outlier)
+    chosen = lines[(outliers >= _LEAST_OUTLIERS) & (outliers >= _MOSTLY * counts)]
+    return [(observer, target) for observer, target in chosen.tolist()]
+
+
+def gross_offset(anchor: int, recent: Misses, guesses: list[np.ndarray]) -> np.ndarray | None:
+    """Where the anchor's lines of sight meet, from its listed place, if they do.
+
+    Where they hardly cross, they can only confirm one of the `guesses`.
+    """
+    mine = (recent.observers == anchor) | (recent.targets == anchor)
+    if recent.is_outlier[mine].mean() < 0.5:
+        return None
+    # Rays from before it moved are left out.
+    mine &= np.cumsum(mine & recent.is_outlier) > 0
+    towards = np.where(recent.targets[mine] == anchor, 1.0, -1.0)[:, None]
+    gaps, directions = towards * recent.gaps[mine], towards * recent.directions[mine]
+    projectors = np.eye(gaps.shape[1]) - directions[:, :, None] * directions[:, None]
+    if np.linalg.eigvalsh(projectors.mean(axis=0))[0] > _LEAST_CROSSING:
+        pull = np.einsum("rij,rj->i", projectors, gaps)
+        guesses = [-np.linalg.solve(projectors.sum(axis=0), pull)]
+    most = _CURED_SHARE * np.linalg.norm(directions - unit(gaps))
+    return next((g for g in guesses if np.linalg.norm(directions - unit(gaps + g)) < most), None)
+
+
+def misplaced(
+    briefing: Briefing, offsets: Mapping[str, np.ndarray], places: Mapping[str, np.ndarray]
+) -> list[Suspect]:
+    suspects = []
+    for name, offset in offsets.items():
+        size, place = float(np.linalg.norm(offset)), places[name] + offset
+        near = ", ".join(f"{round(x, 2) + 0:g}" if abs(x) < 1e4 else f"{x:.2f}" for x in place)
+        other = min(places, key=lambda anchor: math.dist(places[anchor], place))
+        is_in_its_place = math.dist(places[other], place) < _SAME_PLACE_SHARE * size
+        if name in briefing.moving_anchors:
+            detail = f"{name} seems to be {size:.2g} m from the pose that it reports, near ({near})"
+            detail += ": check its receiver"
+        elif is_in_its_place and other in offsets:
+            detail = f"{' and '.join(sorted([name, other]))} seem swapped: exchange their positions"
+            detail += " in the fleet file, or their tags"
+        else:
+            detail = f"{name} seems to stand {size:.2g} m from its listed position, near ({near})"
+            detail += ": survey it again"
+        suspects.append(Suspect(name, "position", detail))
+    return suspects
+
+
+def wrong_sightings(nodes: Nodes, line: tuple[int, int], recent: Misses) -> Suspect:
+    mine = (recent.observers == line[0]) & (recent.targets == line[1]) & recent.is_outlier
+    sights = unit(recent.gaps[mine])
+    cosine = np.median((sights * recent.directions[mine]).sum(axis=1))
+    degrees = math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+    observer, target = (nodes.names[end] for end in line)
+    return Suspect(
+        observer,
+        "sightings",
+        f"{observer}'s sightings of {target} miss by {degrees:.0f}°: look "
+        f"for a reflection or a second {target}, and check where {target} stands",
+    )

@@ -1,0 +1,156 @@
+"""By how much each line of sight misses the published estimates, as the median of a second."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
+from bearing_localization.protocols.digest import Digest, Insight
+from bearing_localization.protocols.tracking.sighting import axes_across
+from bearing_localization.sensing.briefing import Briefing
+
+_AGES = np.linspace(DIGEST_TIMEOUT_S, 0.0, 71)
+# How far a track is trusted beyond its ends, in seconds.
+_OVERHANG_S = 0.15
+# The median of n rays scatters like the mean of this share of them.
+_MEDIAN_EFFICIENCY = 0.64
+# In standard deviations. Smaller faults are linear, and so are left to the fit.
+_OUTLIER_SIGMAS = 4.0
+_LARGEST_MISS = math.radians(30)
+_LONGEST_LASTING_S = 10.0
+
+
+class Misses(NamedTuple):
+    """A row for each line of sight. Its ends are numbered as in `Nodes`."""
+
+    observers: np.ndarray
+    targets: np.ndarray
+    gaps: np.ndarray
+    """From the sensor to the target, as published."""
+    directions: np.ndarray
+    """As measured."""
+    angles: np.ndarray
+    """From the gap to the direction, on the `axes_across` the gap."""
+    sigmas: np.ndarray
+    """Of those angles, if the estimates were true."""
+    fit_sigmas: np.ndarray
+    """Larger, as a lasting error comes again in each second."""
+    is_outlier: np.ndarray
+
+
+class Nodes:
+    """Numbers the followers, and then the anchors."""
+
+    def __init__(self, briefing: Briefing, robots: Mapping[str, Watched]) -> None:
+        self.followers = [name for name in robots if not briefing.is_anchor(name)]
+        self.names = [*self.followers, *briefing.fixed_anchors, *briefing.moving_anchors]
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+
+
+def misses_of(
+    now: float,
+    briefing: Briefing,
+    nodes: Nodes,
+    robots: Mapping[str, Watched],
+    digests: list[tuple[str, Digest]],
+) -> Misses:
+    d, count = briefing.dimension, len(nodes.names)
+    rays = np.vstack([np.empty((0, 3 + 2 * d)), *(_rows(now, nodes, *pair) for pair in digests)])
+    rays = rays[(rays[:, 1] >= 0) & (rays[:, 0] != rays[:, 1]) & (rays[:, 2] < DIGEST_TIMEOUT_S)]
+    observers, targets = rays[:, :2].T.astype(int)
+    tracks = np.array([_track(now, briefing, name, robots.get(name)) for name in nodes.names])
+    steps = np.interp(-rays[:, 2], -_AGES, np.arange(len(_AGES)))
+    gaps = _at(tracks, targets, steps) - _at(tracks, observers, steps) - rays[:, 3 + d :]
+    ranges = np.linalg.norm(gaps, axis=1)
+    usable = ranges > 1e-4 * briefing.span
+    turns = rays[usable, 3 : 3 + d] - gaps[usable] / ranges[usable, None]
+    lines, samples, medians = _medians((observers * count + targets)[usable], gaps[usable], turns)
+
+    (observers, targets), (gaps, turns) = divmod(lines, count), np.hsplit(medians, 2)
+    ranges = np.linalg.norm(gaps, axis=1) + 1e-4 * briefing.span
+    sights, directions = unit(gaps), unit(unit(gaps) + turns)
+    angles = np.einsum("rij,rj->ri", axes_across(sights), directions)
+    noise = np.array([_noise(briefing, name, robots.get(name)) for name in nodes.names]).T
+    # An anchor learns nothing of its sensor, but the robots that it sees do.
+    learners = np.where(observers < len(nodes.followers), observers, targets)
+    scatter, lasting, lasting_s = noise[:3, learners]
+    scatter = scatter / np.maximum(_MEDIAN_EFFICIENCY * samples, 1.0)
+    places = (noise[3, observers] + noise[3, targets]) / ranges**2
+    doubt = scatter + lasting + places + noise[4, observers]
+    is_anchor = np.arange(count) >= len(nodes.followers)
+    steady = (noise[3] * is_anchor)[[observers, targets]].sum(axis=0) / ranges**2
+    steady += (noise[4] * is_anchor)[observers]
+    limits = np.minimum(_OUTLIER_SIGMAS * np.sqrt(doubt), _LARGEST_MISS)
+    return Misses(
+        observers,
+        targets,
+        gaps,
+        directions,
+        angles,
+        np.sqrt(scatter + lasting),
+        np.sqrt(scatter + lasting * lasting_s + steady * _LONGEST_LASTING_S),
+        np.linalg.norm(directions - sights, axis=1) > limits,
+    )
+
+
+def _rows(now: float, nodes: Nodes, observer: str, digest: Digest) -> np.ndarray:
+    """The observer, the target (−1 if unknown), the age, the direction and the offset."""
+    rays = digest.rays
+    numbers = np.array([nodes.numbers.get(target, -1) for target in digest.targets], int)
+    ends = np.full(len(rays), nodes.numbers[observer]), numbers[rays[:, 0].astype(int)]
+    return np.column_stack([*ends, rays[:, 1] + (now - digest.stamp), rays[:, 2:]])
+
+
+def _track(now: float, briefing: Briefing, name: str, robot: Watched | None) -> np.ndarray:
+    """The published position at each of `_AGES`; NaN where there is none."""
+    shape = len(_AGES), briefing.dimension
+    if name in briefing.fixed_anchors:
+        return np.broadcast_to(briefing.fixed_anchors[name], shape)
+    if robot is None or not robot.track:
+        return np.full(shape, np.nan)
+    times = [estimate.stamp - now for estimate in robot.track]
+    positions = np.array([estimate.position for estimate in robot.track])
+    track = np.column_stack([np.interp(-_AGES, times, axis) for axis in positions.T])
+    track[(times[0] - _OVERHANG_S > -_AGES) | (times[-1] + _OVERHANG_S < -_AGES)] = np.nan
+    return track
+
+
+def _at(tracks: np.ndarray, nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    before = np.minimum(steps.astype(int), len(_AGES) - 2)
+    share = (steps - before)[:, None]
+    return (1 - share) * tracks[nodes, before] + share * tracks[nodes, before + 1]
+
+
+def _medians(keys: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct keys, how often each comes, and the median of each column for it."""
+    distinct, counts = np.unique(keys, return_counts=True)
+    ordered = np.column_stack([c[np.lexsort((c, keys))] for c in np.hstack(values).T])
+    starts = np.cumsum(counts) - counts
+    return (
+        distinct,
+        counts,
+        (ordered[starts + counts // 2] + ordered[starts + (counts - 1) // 2]) / 2,
+    )
+
+
+def _noise(briefing: Briefing, name: str, robot: Watched | None) -> tuple[float, ...]:
+    """The variances of scatter and lasting error, how long that lasts, and of position and yaw."""
+    own = briefing.for_robot(name)
+    insight: Insight | None = robot.digest.insight if robot and robot.digest else None
+    place = briefing.dimension * own.settings.anchor_sigma_m**2
+    if name not in briefing.fixed_anchors and robot and robot.track:
+        place = float(robot.track[-1].covariance.trace())
+    if insight is None:
+        heading = math.radians(own.settings.heading_sigma_deg) ** 2
+        return own.bearing_sigma**2, 0.0, 1.0, place, heading
+    lasting_s = min(max(insight.lasting_s, 1.0), _LONGEST_LASTING_S)
+    scatter = max(insight.scatter_variance, 1e-10)
+    return scatter, insight.lasting_variance, lasting_s, place, insight.yaw_variance
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-100)

@@ -1,0 +1,188 @@
+"""What a localizer tells the monitor once a second, in place of its raw sensors.
+
+Packed, it is a line of JSON and then a row of 32-bit floats for each ray: the number of its
+target, its age, its direction and its offset.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import Counter, deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bearing_localization.core.readings import Vector
+from bearing_localization.core.suspects import PARTS, Suspect
+from bearing_localization.sensing.faults import Faults, Refusal
+from bearing_localization.sensing.sensors import Ray
+
+PERIOD_S = 1.0
+MOST_BYTES = 2800
+_MOST_KEPT_RAYS = 2000
+_MOST_NAME_BYTES = 600
+_MOST_FAULTS = 2
+_LONGEST_LINE = 250
+_LARGEST = 1e12
+
+
+class Insight(NamedTuple):
+    """What `tracking` believes of its heading, and has learned of its sensors."""
+
+    yaw: float
+    """From the frame of the robot's orientation to the global one. Infinite if unknown."""
+    yaw_variance: float
+    compass_variance: float
+    """Of that yaw being zero. Infinite without a compass that it believes."""
+    scatter_variance: float
+    lasting_variance: float
+    lasting_s: float
+    drift_variance: float
+    """What odometry adds to each axis in a second."""
+    turned_variance: float
+    """What has been added to the yaw's variance so far; only its growth has a meaning."""
+
+
+class Digest(NamedTuple):
+    stamp: float
+    targets: list[str]
+    rays: np.ndarray
+    """The rows of the packed form, oldest first, in the global frame as the robot believes it."""
+    velocity: Vector | None
+    """By odometry, while that runs."""
+    travel: Vector
+    """The sum of that velocity so far."""
+    insight: Insight | None
+    suspects: list[Suspect]
+    """The faults that the robot has found in itself."""
+    cause: str
+    """Why it has no fix, if that is known."""
+    faults: list[tuple[str, int, str]]
+    """Of its sensors since the last digest: the kind, how many, and the latest detail."""
+
+    def latest_rays(self) -> dict[str, Ray]:
+        d = len(self.travel)
+        return {
+            self.targets[int(row[0])]: Ray(
+                self.stamp - row[1], tuple(row[2 : 2 + d]), tuple(row[2 + d :])
+            )
+            for row in self.rays.tolist()
+        }
+
+
+class Digester:
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
+        self._seen: deque[tuple[str, Ray, np.ndarray]] = deque(maxlen=_MOST_KEPT_RAYS)
+        self._travel = np.zeros(dimension)
+        self._odometer: Vector | None = None
+        self._told: Counter[str] = Counter()
+
+    def add(self, rays: list[tuple[str, Ray]], rotation: np.ndarray | None) -> None:
+        """Without a rotation to the global frame, rays tell the monitor nothing."""
+        if rotation is not None:
+            self._seen.extend([(target, ray, rotation) for target, ray in rays])
+
+    def travel(self, odometer: Vector, rotation: np.ndarray | None) -> Vector:
+        if rotation is not None:
+            self._travel += rotation @ np.subtract(odometer, self._odometer or odometer)
+        self._odometer = odometer
+        return tuple(self._travel.tolist())
+
+    def new_faults(self, faults: Faults, name: str) -> list[tuple[str, int, str]]:
+        """Those that do not fit in wait for the next digest."""
+        topics = tuple(f"/{name}/{topic}:" for topic in ("bearings", "odom", "imu"))
+        news = [
+            (kind, faults.counts[kind] - self._told[kind], detail)
+            for kind, detail in faults.details().items()
+            if detail.startswith(topics) and faults.counts[kind] > self._told[kind]
+        ]
+        news = sorted(news, key=lambda fault: -fault[1])[:_MOST_FAULTS]
+        self._told.update({kind: count for kind, count, _ in news})
+        return news
+
+    def filled(self, digest: Digest) -> Digest:
+        """With as many of the new rays as there is room for, shared evenly among the targets."""
+        by_target: dict[str, list[tuple[Ray, np.ndarray]]] = {}
+        for target, ray, rotation in self._seen:
+            by_target.setdefault(target, []).append((ray, rotation))
+        self._seen.clear()
+        targets = sorted(by_target, key=lambda target: -len(by_target[target]))
+        targets = targets[
+            : np.count_nonzero(np.cumsum([len(t) + 3 for t in targets]) < _MOST_NAME_BYTES)
+        ]
+        digest, d = digest._replace(targets=targets), self._dimension
+        room = max(MOST_BYTES - len(_header(digest)), 0) // (4 * (2 + 2 * d))
+        each, rows, rotations = max(room // max(len(targets), 1), 1), [], []
+        for number, target in enumerate(targets[:room]):
+            seen = by_target[target]
+            for ray, rotation in seen[:: -math.ceil(len(seen) / each)][::-1]:
+                rows.append((number, digest.stamp - ray.stamp, *ray.direction, *ray.offset))
+                rotations.append(rotation.T)
+        rays = np.array(rows).reshape(-1, 2 + 2 * d)
+        if rows:
+            rays[:, 2:] = (rays[:, 2:].reshape(-1, 2, d) @ rotations).reshape(-1, 2 * d)
+        return digest._replace(rays=rays)
+
+
+def pack(digest: Digest) -> bytes:
+    return _header(digest) + digest.rays.astype("<f4").tobytes()
+
+
+def unpack(data: bytes, dimension: int) -> Digest:
+    try:
+        header, _, rows = data[: 2 * MOST_BYTES].partition(b"\n")
+        stamp, targets, velocity, travel, insight, suspects, cause, faults = json.loads(header)
+        rays = np.frombuffer(rows, "<f4").reshape(-1, 2 + 2 * dimension)
+        digest = Digest(
+            _numbers([stamp], 1)[0],
+            [_line(target) for target in targets],
+            np.reshape(_numbers(rays.ravel().tolist(), rays.size), rays.shape),
+            velocity if velocity is None else _numbers(velocity, dimension),
+            _numbers(travel, dimension),
+            insight if insight is None else _insight(insight),
+            [Suspect(*map(_line, suspect)) for suspect in suspects],
+            _line(cause),
+            [(_line(kind), int(*_numbers([n], 1)), _line(detail)) for kind, n, detail in faults],
+        )
+        _require(np.isin(digest.rays[:, 0], range(len(targets))).all())
+        _require(all(suspect.part in PARTS for suspect in digest.suspects))
+        _require(np.allclose(np.linalg.norm(digest.rays[:, 2:-dimension], axis=1), 1, atol=1e-3))
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        cure = "run the same release and fleet file on all robots"
+        raise Refusal("bad_digest", f"a digest that cannot be read; {cure}") from None
+    return digest
+
+
+def _header(digest: Digest) -> bytes:
+    stamp, targets, _, velocity, travel, insight, suspects, cause, faults = digest
+    rounded = insight and [float(f"{number:.6g}") for number in insight]
+    lines = [[text[:_LONGEST_LINE] for text in suspect] for suspect in suspects]
+    news = [(kind, count, detail[:_LONGEST_LINE]) for kind, count, detail in faults]
+    fields = [stamp, targets, velocity, travel, rounded, lines, cause[:_LONGEST_LINE], news]
+    return json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode() + b"\n"
+
+
+def _insight(values: Any) -> Insight:
+    insight = Insight(*map(float, values))
+    finite = insight._replace(yaw=0.0, compass_variance=0.0)
+    _require(min(_numbers(finite, len(finite))) >= 0 and insight.compass_variance > 0)
+    _require(insight.yaw == math.inf or abs(insight.yaw) < _LARGEST)
+    return insight
+
+
+def _numbers(values: Any, count: int) -> Vector:
+    numbers = tuple(map(float, values))
+    _require(len(numbers) == count and all(abs(number) < _LARGEST for number in numbers))
+    return numbers
+
+
+def _line(text: Any) -> str:
+    _require(isinstance(text, str) and text.isprintable())
+    return str(text[:_LONGEST_LINE])
+
+
+def _require(holds: Any) -> None:
+    if not holds:
+        raise ValueError
