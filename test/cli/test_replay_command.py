@@ -73,12 +73,14 @@ def test_the_monitors_states_are_written_once_a_second(replay, tmp_path, protoco
 
 
 def test_a_robot_that_never_has_a_fix_is_never_inside_and_is_told_why(replay, tmp_path):
-    stamped = [each for each in drive(12) if getattr(each.message, "child_frame_id", "") != "b"]
+    stamped = [
+        each for each in drive(12) if getattr(each.message, "child_frame_id", "") not in ("b", "c")
+    ]
     fleet = "anchors: {a: [0, 0], b: [6, 0], c: [3, 6]}\nfollowers: [r1]\nscore_after_s: 5\n"
     fleet += "compass: false\nprotocol: tracking\n"
     result = replay(record(tmp_path / "bag", stamped), "--json", fleet=fleet).json
     assert result["inside_95"] == 0
-    assert "r1 is lost: no fix yet; its 2 targets leave its position open" in result["warnings"][0]
+    assert "r1 is lost: no fix yet; its 1 target leaves its position open" in result["warnings"][0]
 
 
 def test_the_heading_is_written_and_scored_without_a_compass(replay, tmp_path):
@@ -87,4 +89,4 @@ def test_the_heading_is_written_and_scored_without_a_compass(replay, tmp_path):
     assert refused.status == 2 and "tracking" in refused.err and refused.err.count("\n") == 1
     result = replay(bag, "--protocol", "tracking", "--json", fleet=fleet).json
     assert result["heading_rmse_deg"] < 0.1 and result["rmse"] < 0.01
-    assert np.loadtxt(tmp_path / "r1.tum")[-1, 4:] == pytest.approx([0, 0, 0, 1], abs=1e-3)
+    assert abs(np.loadtxt(tmp_path / "r1.tum")[-1, 4:]) == pytest.approx([0, 0, 0, 1], abs=1e-3)

@@ -11,8 +11,8 @@ from bearing_localization.core.readings import Bearing, Odometry
 LOCATORS = SOLO.but(sees=lambda who, target, t: who[0] == "a" and target[0] == "r")
 
 
-def assert_honest(run, metres, fix_share=0.95):
-    assert run.has_fix.mean() > fix_share and run.rmse < metres
+def assert_honest(run, metres):
+    assert run.has_fix.mean() > 0.95 and run.rmse < metres
     assert run.inside > 0.85 and np.median(run.sigmas) < 6 * run.rmse
 
 
@@ -72,9 +72,10 @@ def test_and_a_lag_of_the_stamps():
     ],
     ids=["surveyed badly", "knocked over", "swapped", "an RTK fix that jumps"],
 )
-def test_a_wrong_anchor_does_not_move_the_fleet(scene):
-    # Robots that find the culprit let go of their fix for a second.
-    assert_honest(play(scene.but(seconds=14)).during(7), 0.25, fix_share=0.9)
+def test_a_wrong_anchor_is_outvoted(scene):
+    run = play(scene.but(seconds=18))
+    assert run.during(1).confidently_wrong < 0.01
+    assert_honest(run.during(15), 0.2)
 
 
 def test_a_standing_group_finds_a_wrong_anchor_that_none_of_its_robots_could():

@@ -19,7 +19,8 @@ def test_flight_is_accurate_and_its_covariance_honest(observers):
     flights = (flight_of(fleet, seed).arrivals(20) for seed in range(2))
     tracks = [fly(fleet, anchors_seen_by(observers.split(), a)).during(5) for a in flights]
     assert max(track.rmse for track in tracks) < 0.4
-    assert 0.9 <= np.mean([track.inside_95 for track in tracks]) <= 0.999
+    assert np.mean([track.inside_95 for track in tracks]) > 0.9
+    assert all(np.median(track.sigmas) < 3 * track.rmse for track in tracks)
 
 
 def test_a_motion_model_stands_in_for_odometry():

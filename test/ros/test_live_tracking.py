@@ -71,6 +71,7 @@ def test_the_monitor_names_a_knocked_anchor_within_10_s_from_digests_alone(scene
     scene.velocities = {name: (0.0, 0.0) for name in FOLLOWERS}
     scene.start(protocol="tracking", anchors=anchors)
     scene.settle()
+    scene.hear("localizability", "localizable")
     scene.ros.wait_for(lambda: scene.ros.statuses["localizability"].level == OK)
     scene.run(5)
     heard = {each.topic_name for each in scene.nodes["monitor"].inbox._handlers}

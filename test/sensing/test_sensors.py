@@ -107,14 +107,14 @@ def test_an_unknown_frame_is_named_and_never_taken_as_global(frame):
     robot = robot_among()
     robot.sense(1.0, STILL._replace(stamp=1.0))
     robot.sense(1.0, Bearing(1.0, frame, "a", (1.0, 0.0, 0.0)))
-    assert robot.step(1.0).rays == []
+    assert robot.sensors.rays(1.0) == []
     assert f"unknown frame '{frame}'" in robot.health(1.0).problems["unknown_frame"]
 
 
 def test_a_body_sighting_without_orientation_names_the_missing_topics():
     robot = robot_among()
     robot.sense(1.0, Bearing(1.0, "base_link", "a", (1.0, 0.0, 0.0)))
-    assert robot.step(4.0).rays == []
+    assert robot.sensors.rays(4.0) == []
     assert "/r/imu or /r/odom" in robot.health(4.0).problems["no_orientation"]
 
 
