@@ -50,7 +50,7 @@ def by_window(now: float, briefing: Briefing, robot: Watched, standing: Standing
         state, reason = "lost", _why_no_fix(now, robot, "")
     elif standing.is_contradicted:
         state, reason = "inconsistent", "most of its sightings contradict its fix: stop it"
-    elif is_supported(now, standing):
+    elif standing.is_pinned and now - standing.supported_at <= _SUPPORT_S:
         state, reason = "localized", _PINNED
     else:
         since = max(standing.supported_at + _WINDOW_S * standing.is_pinned, robot.supported_at)
@@ -61,7 +61,7 @@ def by_window(now: float, briefing: Briefing, robot: Watched, standing: Standing
 
 
 def is_supported(now: float, standing: Standing) -> bool:
-    return standing.is_pinned and now - standing.supported_at <= _SUPPORT_S
+    return standing.is_pinned and now - standing.supported_at <= _WINDOW_S
 
 
 def loose_robots(now: float, standings: Mapping[str, Standing], free: list[str]) -> list[str]:

@@ -14,6 +14,11 @@ from bearing_localization.sensing.faults import quoted
 from bearing_localization.sensing.remote_clock import clock_problems
 
 SILENCE_S = 3.0
+# Kinds of problem that keep a robot from a fix. Each may explain those after it.
+_CAUSES = (
+    *("unknown_frame", "no_orientation", "needs_compass", "too_old", "illegal_target"),
+    *("silent_neighbour", "no_fix", "bad_bearing", "no_bearings"),
+)
 
 
 class Health(NamedTuple):
@@ -69,8 +74,8 @@ def assess(
 
 
 def likely_cause(health: Health) -> str:
-    """Of having no fix: dropped input comes first, as it explains the rest."""
-    return next(iter(health.problems.values()), "")
+    """Of having no fix."""
+    return next((health.problems[kind] for kind in _CAUSES if kind in health.problems), "")
 
 
 def _why_no_fix(context: Context, contradiction: str | None, targets: int) -> str:

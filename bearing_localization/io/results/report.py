@@ -131,7 +131,7 @@ def _draw_heading(figure: Figure, recording: Recording, tracks: list[Track], sum
     ]
     figure.legend(
         handles=handles, loc="lower left", bbox_to_anchor=(0.075, 0.885), ncol=len(handles),
-        borderpad=0, borderaxespad=0, handlelength=1.4, columnspacing=1.6,
+        borderpad=0, borderaxespad=0, handlelength=1.4, columnspacing=1.2, fontsize=8.5,
     )  # fmt: skip
 
 
@@ -178,9 +178,7 @@ def _scale_errors(
     if not len(lengths):
         return
     usual_bound = np.median(bounds) if len(bounds) else 0.0
-    top = 1.1 * max(
-        lengths.max(), 1.5 * usual_bound, 1.3 * np.median(limits) if len(limits) else 0.0
-    )
+    top = 1.1 * max(lengths.max(), 1.5 * usual_bound, 2 * np.median(limits) if len(limits) else 0.0)
     for axes in charts:
         if top > 100 * np.percentile(lengths, 25):
             axes.set_yscale("log")
