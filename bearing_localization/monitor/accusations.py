@@ -5,8 +5,9 @@ from __future__ import annotations
 from bearing_localization.core.suspects import Suspect
 
 _PATIENCE_S, _MEMORY_S = 1.5, 5.0
-# One line of sight may miss for a while for many reasons, and so may a compass that is on trial.
-_LONG_PATIENCE_S = {"sightings": 7.5, "heading": 3.5}
+# One line of sight may miss for a while for many reasons, and what a robot learns takes time to
+# settle.
+_LONG_PATIENCE_S = {"sightings": 7.5, "heading": 3.5, "timing": 7.5}
 _LONGEST_PAUSE_S = 1.5
 
 

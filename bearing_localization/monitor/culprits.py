@@ -16,7 +16,10 @@ from bearing_localization.sensing.briefing import Briefing
 _CLEAR_SCORE = 80.0
 # Another source must explain less than this share of it.
 _RIVAL_SHARE = 0.9
-_LEAST_TURN_SIGMAS = 2.0
+# Smaller offsets, and smaller turns of the rays, are not worth a new survey.
+_LEAST_SPAN_SHARE, _LEAST_TURN_SIGMAS = 0.005, 2.0
+# The fit is linear, so it cannot measure an offset beyond this share of the range.
+_LINEAR_SHARE = 0.2
 _LEAST_OUTLIERS = 4
 _MOSTLY = 0.6
 # A moved anchor must leave less than this share of its lines' misses.
@@ -40,8 +43,10 @@ def subtle_offset(
         is_clear = scores[best] > max(_CLEAR_SCORE * left, scores[rival] / _RIVAL_SHARE)
         offset, gaps = faults.sizes[memory, best], recent.gaps[mine]
         turns = np.linalg.norm(unit(gaps + offset) - unit(gaps), axis=1) / recent.sigmas[mine]
-        is_large = np.linalg.norm(offset) > 3 * briefing.settings.anchor_sigma_m
-        if is_clear and is_large and math.sqrt(np.mean(turns**2)) > _LEAST_TURN_SIGMAS:
+        least = max(3 * briefing.settings.anchor_sigma_m, _LEAST_SPAN_SHARE * briefing.span)
+        most = _LINEAR_SHARE * np.median(np.linalg.norm(gaps, axis=1))
+        is_likely = least < np.linalg.norm(offset) < most
+        if is_clear and is_likely and math.sqrt(np.mean(turns**2)) > _LEAST_TURN_SIGMAS:
             return {nodes.names[best]: offset}
     return {}
 

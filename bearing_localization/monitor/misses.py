@@ -10,7 +10,7 @@ import numpy as np
 
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
 from bearing_localization.protocols.digest import Digest, Insight
-from bearing_localization.protocols.tracking.sighting import axes_across
+from bearing_localization.protocols.tracking.sighting import axes_across, nearness
 from bearing_localization.sensing.briefing import Briefing
 
 _AGES = np.linspace(DIGEST_TIMEOUT_S, 0.0, 71)
@@ -78,6 +78,7 @@ def misses_of(
     # An anchor learns nothing of its sensor, but the robots that it sees do.
     learners = np.where(observers < len(nodes.followers), observers, targets)
     scatter, lasting, lasting_s = noise[:3, learners]
+    scatter, lasting = np.array([scatter, lasting]) * nearness(ranges, briefing.span)
     scatter = scatter / np.maximum(_MEDIAN_EFFICIENCY * samples, 1.0)
     places = (noise[3, observers] + noise[3, targets]) / ranges**2
     doubt = scatter + lasting + places + noise[4, observers]

@@ -111,7 +111,7 @@ class Window:
     def _step(self, name: str, digest: Digest) -> Step:
         d, track, insight = self._briefing.dimension, self._robots[name].track, digest.insight
         step = Step(np.zeros(d), np.zeros(d + 1), np.full(d + 1, math.inf), 0.0)
-        before, start = self._poses.pop(name, (None, None))
+        before, start = self._poses.pop(name, (None, step.travel))
         if not track or not insight or insight.yaw == math.inf:
             self._steps[name].clear()
             return step
@@ -125,10 +125,14 @@ class Window:
             return step
         step.correction[d] = wrapped(insight.yaw - before.insight.yaw)
         step.variances[d] = abs(insight.turned_variance - before.insight.turned_variance)
+        travel, duration = np.subtract(digest.travel, before.travel), digest.stamp - before.stamp
         if before.velocity is None or digest.velocity is None:
             self._steps[name].clear()
+            # The published motion stands in, and may be wrong by all of its size.
+            step.variances[:d] = (
+                insight.drift_variance * duration**2 + math.dist(position, start) ** 2
+            )
             return step
-        travel, duration = np.subtract(digest.travel, before.travel), digest.stamp - before.stamp
         step.correction[:d] = position - start - travel
         step.variances[:d] = insight.drift_variance * duration + _SCALE_SIGMA**2 * travel @ travel
         self._steps[name].append(step := step._replace(travel=travel, duration=duration))

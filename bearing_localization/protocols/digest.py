@@ -39,7 +39,7 @@ class Insight(NamedTuple):
     lasting_variance: float
     lasting_s: float
     drift_variance: float
-    """What odometry adds to each axis in a second."""
+    """What odometry, or else the unknown motion, adds to each axis in a second."""
     turned_variance: float
     """What has been added to the yaw's variance so far; only its growth has a meaning."""
 

@@ -18,7 +18,7 @@
     base_link_frame: cart1/base_link
 
     # The rows of each mask: position, orientation, velocity, angular velocity, acceleration.
-    pose0: estimate             # position only: the localizer does not estimate orientation
+    pose0: estimate             # with `tracking`, fuse its yaw too, and not the IMU's
     pose0_config: [true,  true,  false,
                    false, false, false,
                    false, false, false,

@@ -214,7 +214,9 @@ class Filter:
             return False
         swings = measurement.jacobian[:, belief.layout.yaw]
         turn = outliers.common_turn(measurement.innovations, covariance, swings)
-        if not turn or (abs(turn) > _SUDDEN_TURN and len(own & self.trust.objectors) < 2):
+        # Two reflections can agree by chance, which is no reason to doubt a steady compass.
+        needed = 2 + (self.compass.hold is not None and belief.layout.dimension == 2)
+        if not turn or (abs(turn) > _SUDDEN_TURN and len(own & self.trust.objectors) < needed):
             return False
         if abs(turn) <= _SUDDEN_TURN and self.compass.hold is None:
             return False  # A free yaw has its own noise, which is learned.

@@ -15,7 +15,7 @@ from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 
 _PERSISTENT_S = 1.0
 _MOST_NAMES = 5
-_LEAST_LAG_S, _CLEAR_SIGMAS, _MOST_CORRELATION = 0.08, 4.0, 0.5
+_LEAST_LAG_S, _CLEAR_SIGMAS, _MOST_CORRELATION = 0.12, 5.0, 0.5
 _KINDS = {"heading": "wrong_compass", "timing": "late_stamps"}
 
 

@@ -139,8 +139,7 @@ def measure(
     by_state[:, :, layout.lag] = by_lag[:, :, 0] * is_own
     jacobian = by_state.reshape(count * (d - 1), -1)
     lasting_rows = (rays.first_rows[:, None] + np.arange(d - 1)).ravel()
-    near = min(_NEAR_M, span / 4)
-    scales = rays.scales * (1 + (near / ranges[:, 0]) ** 2)
+    scales = rays.scales * nearness(ranges[:, 0], span)
     roots = np.repeat(np.sqrt(scales * rays.distrusts), d - 1)
     jacobian[np.arange(len(jacobian)), lasting_rows] = roots
     borrowed = np.concatenate([by_end, by_turn - own_turn], axis=2) @ rays.errors
@@ -159,6 +158,11 @@ def measure(
     )
     misses = (2 * ranges * np.sin(angles / 2)).ravel().tolist()
     return measurement, Geometry(ranges[:, 0], sights, misses, spreads)
+
+
+def nearness(ranges: np.ndarray, span: float) -> np.ndarray:
+    """The factor on the variances of rays to targets at these ranges."""
+    return 1 + (min(_NEAR_M, span / 4) / ranges) ** 2
 
 
 def carry_errors(belief: Belief, change: np.ndarray, rays: Rays, geometry: Geometry) -> None:

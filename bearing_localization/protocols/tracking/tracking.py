@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.core.readings import POSITION_ONLY, Estimate, Vector
 from bearing_localization.core.suspects import Suspect
 from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.estimator import Context, Estimator
@@ -16,6 +16,7 @@ from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.notes import Note, Pose
 from bearing_localization.protocols.tracking import findings, fusion
 from bearing_localization.protocols.tracking.blame import Blames
+from bearing_localization.protocols.tracking.compass import declared_variance
 from bearing_localization.protocols.tracking.filter import Filter
 from bearing_localization.protocols.tracking.forecast import Forecast
 from bearing_localization.protocols.tracking.noise import NoiseModel
@@ -204,7 +205,13 @@ class Tracking(Estimator):
         estimate = self._group.update(now)
         if self._recovery.is_contradictory:
             return estimate._replace(covariance=estimate.covariance + self._no_fix)
-        return estimate
+        briefing, attitude = self._context.briefing, self._context.sensors.attitude
+        if estimate.orientation is None or not briefing.has_fix(estimate.covariance):
+            return estimate
+        # Such a fix rests on the compass, which so is the heading.
+        covariance = POSITION_ONLY.copy()
+        covariance[5, 5] = declared_variance(briefing, attitude)
+        return estimate._replace(pose_covariance=covariance)
 
     def _shared_pose(self, now: float, kalman: Filter) -> Pose:
         belief, layout = kalman.belief, kalman.belief.layout
