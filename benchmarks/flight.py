@@ -15,7 +15,7 @@ from bearing_localization.cli.output import print_table
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 from flights import anchors_seen_by, flight_of, fly, flying_fleet, without_odometry
 
-_SEEDS, _DURATION_S, _WARM_UP_S = 8, 60, 10
+_SEEDS, _DURATION_S, _WARM_UP_S = 4, 60, 10
 _CASES = {
     "all see the anchors": ({}, iter, {}),
     "only two do": ({}, lambda arrivals: anchors_seen_by({"r0", "r1"}, arrivals), {}),

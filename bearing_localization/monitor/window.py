@@ -13,19 +13,17 @@ from bearing_localization.core.suspects import Suspect
 from bearing_localization.monitor import culprits
 from bearing_localization.monitor.misses import Misses, Nodes, misses_of
 from bearing_localization.monitor.protection import Protection, protections
-from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
-from bearing_localization.monitor.window_fit import Faults, Step, WindowFit
-from bearing_localization.protocols.digest import PERIOD_S, Digest
+from bearing_localization.monitor.steps import Steps
+from bearing_localization.monitor.watched import Watched
+from bearing_localization.monitor.window_fit import Faults, WindowFit
+from bearing_localization.protocols.digest import PERIOD_S
 from bearing_localization.protocols.tracking.state import wrapped
 from bearing_localization.sensing.briefing import Briefing
 
-_RECENT_PASSES, _CONTRADICTING_PASSES, _ODOMETRY_PASSES = 6, 2, 5
+_RECENT_PASSES, _CONTRADICTING_PASSES = 6, 2
 _LEAST_CONTRADICTIONS = 3
 # A robot is pinned down below the first share of `lost_sigma_m`, until it passes the second.
 _PINNED_SHARE, _LOOSE_SHARE = 0.7, 1.0
-_SCALE_SIGMA = 0.03
-# Odometry is wrong where it misses this share of the motion, and by this many of its sigmas.
-_WRONG_SHARE, _WRONG_SIGMAS = 0.5, 4.0
 
 
 class Standing(NamedTuple):
@@ -48,8 +46,7 @@ class Window:
         self._briefing, self._robots = briefing, robots
         self._fit = WindowFit(nodes, briefing.dimension, briefing.span)
         self._recent: deque[Misses] = deque(maxlen=_RECENT_PASSES)
-        self._poses: dict[str, tuple[Digest, np.ndarray]] = {}
-        self._steps = {name: deque[Step](maxlen=_ODOMETRY_PASSES) for name in nodes.followers}
+        self._steps = {name: Steps(name, briefing) for name in nodes.followers}
         self._supported_at = np.full(len(nodes.names), math.inf)
         self._supported_at[: len(nodes.followers)] = -math.inf
         self._is_pinned = np.zeros(len(nodes.followers), bool)
@@ -97,10 +94,9 @@ class Window:
             digests += [(name, digest) for digest in robot.unread]
             if robot.unread and name in self._steps:
                 digest, number = robot.unread[-1], self.nodes.numbers[name]
-                self._fit.move(number, self._step(name, digest))
-                if (
-                    insight := digest.insight
-                ) and insight.compass_variance + insight.yaw < math.inf:
+                self._fit.move(number, self._steps[name].to(digest, robot.track))
+                insight = digest.insight
+                if insight and max(insight.compass_variance, insight.yaw) < math.inf:
                     compasses[number] = wrapped(insight.yaw), insight.compass_variance
             robot.unread.clear()
         misses = misses_of(now, self._briefing, self.nodes, self._robots, digests)
@@ -108,40 +104,10 @@ class Window:
         self._time = now
         return misses
 
-    def _step(self, name: str, digest: Digest) -> Step:
-        d, track, insight = self._briefing.dimension, self._robots[name].track, digest.insight
-        step = Step(np.zeros(d), np.zeros(d + 1), np.full(d + 1, math.inf), 0.0)
-        before, start = self._poses.pop(name, (None, step.travel))
-        if not track or not insight or insight.yaw == math.inf:
-            self._steps[name].clear()
-            return step
-        position = min(track, key=lambda estimate: abs(estimate.stamp - digest.stamp)).position
-        self._poses[name] = digest, position
-        if (
-            not before
-            or not before.insight
-            or not 0 < digest.stamp - before.stamp < 2 * DIGEST_TIMEOUT_S
-        ):
-            return step
-        step.correction[d] = wrapped(insight.yaw - before.insight.yaw)
-        step.variances[d] = abs(insight.turned_variance - before.insight.turned_variance)
-        travel, duration = np.subtract(digest.travel, before.travel), digest.stamp - before.stamp
-        if before.velocity is None or digest.velocity is None:
-            self._steps[name].clear()
-            # The published motion stands in, and may be wrong by all of its size.
-            step.variances[:d] = (
-                insight.drift_variance * duration**2 + math.dist(position, start) ** 2
-            )
-            return step
-        step.correction[:d] = position - start - travel
-        step.variances[:d] = insight.drift_variance * duration + _SCALE_SIGMA**2 * travel @ travel
-        self._steps[name].append(step := step._replace(travel=travel, duration=duration))
-        return step
-
     def _spread_support(self, now: float, misses: Misses) -> None:
         ends = np.array([misses.observers, misses.targets])[:, ~misses.is_outlier]
-        times, before = self._supported_at, None
-        while not np.array_equal(times, before):  # type: ignore[arg-type]
+        times, before = self._supported_at, np.empty(0)
+        while not np.array_equal(times, before):
             before = times.copy()
             np.maximum.at(times, ends.ravel(), np.minimum(times[ends[::-1].ravel()], now))
 
@@ -187,31 +153,9 @@ class Window:
             if not any(nodes.names[end] in offsets or contradicted[end] for end in line):
                 suspects.append(culprits.wrong_sightings(nodes, line, recent))
         for name in nodes.followers:
-            if not contradicted[nodes.numbers[name]] and (suspect := self._odometry_suspect(name)):
+            if not contradicted[nodes.numbers[name]] and (suspect := self._steps[name].suspect()):
                 suspects.append(suspect)
             if digest := self._robots[name].fresh_digest(now):
                 # A wrong anchor can make a good compass look wrong.
                 suspects += [s for s in digest.suspects if s.part != "heading" or not offsets]
         return suspects
-
-    def _odometry_suspect(self, name: str) -> Suspect | None:
-        """A jump of the estimate spoils one second, and wrong odometry all of them."""
-        steps = self._steps[name]
-        speeds = [math.hypot(*step.correction[:-1]) / step.duration for step in steps]
-        if (
-            len(steps) < _ODOMETRY_PASSES
-            or sorted(speeds)[1] < _WRONG_SIGMAS * self._briefing.odom_sigma
-        ):
-            return None
-        duration = sum(step.duration for step in steps)
-        said = np.sum([step.travel for step in steps], axis=0) / duration
-        missed = np.sum([step.correction[:-1] for step in steps], axis=0) / duration
-        error, claimed, seen = map(np.linalg.norm, (missed, said, said + missed))
-        if error < _WRONG_SHARE * max(claimed, seen, np.mean(speeds)):
-            return None
-        return Suspect(
-            name,
-            "odometry",
-            f"{name}'s odometry is {error:.2g} m/s off: it says {claimed:.2f} m/s, and the "
-            f"sightings {seen:.2f} m/s; look for wheels that spin, or a wrong frame",
-        )

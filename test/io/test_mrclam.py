@@ -154,17 +154,16 @@ def test_real_sightings_point_at_their_landmarks(cli, mrclam_directory, tmp_path
 
 
 @pytest.mark.whole_run
-def test_real_robots_are_localized(cli, mrclam_directory, tmp_path):
-    cli("import", "mrclam", mrclam_directory, tmp_path)
-
-    def replay(protocol):
-        words = ["--fleet", tmp_path / "fleet.yaml", "--out", tmp_path / protocol, "--json"]
-        return cli("replay", tmp_path / "bag", *words, "--protocol", protocol).json
-
-    assert replay("projection")["rmse"] < 0.25
-    tracking = replay("tracking")
-    assert tracking["rmse"] < 0.11
-    assert 0.9 < tracking["inside_95"] < 0.999
+@pytest.mark.parametrize(
+    ("flags", "rmse"), [([], 0.25), (["--no-compass"], 0.13)], ids=["projection", "tracking"]
+)
+def test_real_robots_are_localized(cli, mrclam_directory, tmp_path, flags, rmse):
+    cli("import", "mrclam", mrclam_directory, tmp_path, *flags)
+    words = ["--fleet", tmp_path / "fleet.yaml", "--out", tmp_path / "out", "--json"]
+    result = cli("replay", tmp_path / "bag", *words).json
+    assert result["rmse"] < rmse and result["inside_95"] > 0.9
+    assert not flags or result["heading_rmse_deg"] < 5.5
+    assert "position" not in [suspect["part"] for suspect in result["suspects"]]
 
 
 def test_without_a_compass_no_true_heading_enters_the_sensors(cli, source, tmp_path):

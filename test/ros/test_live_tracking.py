@@ -68,7 +68,7 @@ def test_the_monitor_names_a_knocked_anchor_within_10_s_from_digests_alone(scene
     anchors = live_scene.ANCHORS | {"d": [8, 8]}
     scene.places["d"] = np.array(anchors["d"], float)
     scene.sightings = [(robot, anchor) for robot in FOLLOWERS for anchor in anchors]
-    scene.velocities = {name: (0.0, 0.0) for name in FOLLOWERS}
+    scene.velocities = dict.fromkeys(FOLLOWERS, (0.0, 0.0))
     scene.start(protocol="tracking", anchors=anchors)
     scene.settle()
     scene.hear("localizability", "localizable")
