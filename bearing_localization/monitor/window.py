@@ -16,12 +16,12 @@ from bearing_localization.monitor.protection import Protection, protections
 from bearing_localization.monitor.steps import Steps
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.monitor.window_fit import Faults, WindowFit
-from bearing_localization.protocols.digest import PERIOD_S
+from bearing_localization.protocols.digest import PERIOD_S, Digest
 from bearing_localization.protocols.tracking.state import wrapped
 from bearing_localization.sensing.briefing import Briefing
 
 _RECENT_PASSES, _CONTRADICTING_PASSES = 6, 2
-_LEAST_CONTRADICTIONS = 3
+_LEAST_CONTRADICTIONS, _REFUTING_SIGMAS = 3, 3.0
 # A robot is pinned down below the first share of `lost_sigma_m`, until it passes the second.
 _PINNED_SHARE, _LOOSE_SHARE = 0.7, 1.0
 
@@ -156,6 +156,15 @@ class Window:
             if not contradicted[nodes.numbers[name]] and (suspect := self._steps[name].suspect()):
                 suspects.append(suspect)
             if digest := self._robots[name].fresh_digest(now):
-                # A wrong anchor can make a good compass look wrong.
-                suspects += [s for s in digest.suspects if s.part != "heading" or not offsets]
+                # A wrong anchor, or a neighbour's error, can make a good compass look wrong.
+                is_turned = not offsets and self._refutes_compass(name, digest)
+                suspects += [s for s in digest.suspects if s.part != "heading" or is_turned]
         return suspects
+
+    def _refutes_compass(self, name: str, digest: Digest) -> bool:
+        if digest.insight is None or digest.insight.yaw == math.inf:
+            return False
+        number, settings = self.nodes.numbers[name], self._briefing.for_robot(name).settings
+        error = wrapped(digest.insight.yaw - self._fit.errors[number, -1])
+        variance = self._fit.variances[number, -1] + math.radians(settings.heading_sigma_deg) ** 2
+        return bool(error**2 > _REFUTING_SIGMAS**2 * variance)
