@@ -26,6 +26,7 @@ class Steps:
     def __init__(self, name: str, briefing: Briefing) -> None:
         self._name, self._briefing = name, briefing
         self._last: tuple[Digest, Insight, np.ndarray] | None = None
+        self._sigma = math.inf
         self._measured: deque[Step] = deque(maxlen=_STEPS_TO_JUDGE)
 
     def to(self, digest: Digest, track: Sequence[Estimate]) -> Step:
@@ -34,7 +35,8 @@ class Steps:
         if not track or not insight or insight.yaw == math.inf:
             self._measured.clear()
             return step
-        position = min(track, key=lambda estimate: abs(estimate.stamp - digest.stamp)).position
+        estimate = min(track, key=lambda each: abs(each.stamp - digest.stamp))
+        position, self._sigma = estimate.position, math.sqrt(estimate.covariance.trace())
         self._last = digest, insight, position
         if not last or not 0 < (duration := digest.stamp - last[0].stamp) < 2 * DIGEST_TIMEOUT_S:
             return step
@@ -64,6 +66,8 @@ class Steps:
         error, claimed, seen = map(np.linalg.norm, (missed, said, said + missed))
         if error < _WRONG_SHARE * max(claimed, seen, np.mean(speeds)):
             return None
+        if error * duration < _WRONG_SIGMAS * self._sigma:
+            return None  # An estimate that is still settling moves as much.
         return Suspect(
             name,
             "odometry",

@@ -26,7 +26,7 @@ class Score:
 
     rmse: float | None = None
     inside_95: float | None = None
-    """The share of samples with a fix, and the truth inside its 95 % ellipse."""
+    """The share of fixes with the truth inside the 95 % ellipse. A robot with none counts as 0."""
     window: tuple[float, float] | None = None
     robots: dict[str, RobotScore] = field(default_factory=dict)
     reason: str | None = None
@@ -73,7 +73,7 @@ def _score_robot(
     recording: Recording, name: str, window: tuple[float, float]
 ) -> tuple[RobotScore | None, np.ndarray]:
     """Also gives the sum of the heading's squared errors, and their number."""
-    squares, inside, count, headings = 0.0, 0, 0, np.zeros(2)
+    squares, inside, fixes, count, headings = 0.0, 0, 0, 0, np.zeros(2)
     for samples in recording.samples(name):
         chosen = is_scored(samples, window)
         errors = (samples.positions - samples.truth)[chosen]
@@ -82,6 +82,7 @@ def _score_robot(
         squares += float((errors**2).sum())
         has_fix = np.einsum("nii->n", samples.covariances[chosen]) <= recording.fleet.lost_sigma**2
         inside += int((has_fix & ((scaled**2).sum(axis=1) <= 1)).sum())
+        fixes += int(has_fix.sum())
         count += len(errors)
         turns = np.angle(_noses(samples.orientations) * _noses(samples.true_orientations).conj())
         turns = turns[chosen & np.isfinite(turns)]
@@ -89,7 +90,7 @@ def _score_robot(
     if not count:
         return None, headings
     return RobotScore(
-        math.sqrt(squares / count), inside / count, count, _degrees_rms(headings)
+        math.sqrt(squares / count), inside / max(fixes, 1), count, _degrees_rms(headings)
     ), headings
 
 

@@ -6,6 +6,7 @@ import math
 
 from bearing_localization.core.suspects import Suspect
 from bearing_localization.protocols.digest import Insight
+from bearing_localization.protocols.estimator import Context
 from bearing_localization.protocols.tracking import motion
 from bearing_localization.protocols.tracking.blame import Blames
 from bearing_localization.protocols.tracking.compass import Standing
@@ -54,8 +55,8 @@ def insight(kalman: Filter) -> Insight:
     )
 
 
-def suspects(name: str, kalman: Filter) -> list[Suspect]:
-    found, belief = [], kalman.belief
+def suspects(context: Context, kalman: Filter) -> list[Suspect]:
+    found, name, belief = [], context.name, kalman.belief
     if error := kalman.compass.error(belief):
         detail = (
             f"{name}'s heading is {math.degrees(wrapped(error)):+.0f}° off, so the sightings have "
@@ -68,7 +69,15 @@ def suspects(name: str, kalman: Filter) -> list[Suspect]:
     is_distinct = belief.column(row)[yaw] ** 2 < _MOST_CORRELATION**2 * variance * belief.variance(
         yaw
     )
-    if is_distinct and abs(lag) > max(_LEAST_LAG_S, _CLEAR_SIGMAS * math.sqrt(variance)):
+    # Between two robots, the lag may be the other's.
+    sees_anchor = any(
+        line.is_own and context.briefing.is_anchor(line.other) for line in kalman.trust.records
+    )
+    if (
+        is_distinct
+        and sees_anchor
+        and abs(lag) > max(_LEAST_LAG_S, _CLEAR_SIGMAS * math.sqrt(variance))
+    ):
         detail = (
             f"{name}'s sightings are stamped {abs(lag):.2f} s {'late' if lag > 0 else 'early'} "
             "for its motion, which is allowed for: correct the stamps, or set bearing_latency_s"
@@ -77,7 +86,7 @@ def suspects(name: str, kalman: Filter) -> list[Suspect]:
     return found
 
 
-def problems(name: str, now: float, kalman: Filter | None, blames: Blames) -> dict[str, str]:
+def problems(context: Context, now: float, kalman: Filter | None, blames: Blames) -> dict[str, str]:
     found = {}
     if shunned := blames.shunned(now):
         found["wrong_anchor"] = (
@@ -86,7 +95,7 @@ def problems(name: str, now: float, kalman: Filter | None, blames: Blames) -> di
         )
     if kalman is None:
         return found
-    found.update((_KINDS[each.part], each.detail) for each in suspects(name, kalman))
+    found.update((_KINDS[each.part], each.detail) for each in suspects(context, kalman))
     trust = kalman.trust
     lines = [line for line in trust.objectors if now - trust.records[line].since > _PERSISTENT_S]
     if lines:

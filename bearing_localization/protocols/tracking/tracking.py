@@ -113,7 +113,7 @@ class Tracking(Estimator):
 
     def problems(self) -> dict[str, str]:
         now = self._present.time if self._present else 0.0
-        problems = findings.problems(self._context.name, now, self._filter, self._blames)
+        problems = findings.problems(self._context, now, self._filter, self._blames)
         if self._filter is None and self._recovery.is_contradictory:
             problems["no_fix"] = (
                 "no pose fits the sightings: check the sensor's frame and mount, the targets' "
@@ -125,7 +125,7 @@ class Tracking(Estimator):
         return findings.insight(self._filter) if self._filter else None
 
     def suspects(self) -> list[Suspect]:
-        return findings.suspects(self._context.name, self._filter) if self._filter else []
+        return findings.suspects(self._context, self._filter) if self._filter else []
 
     def learned(self) -> dict[str, float]:
         return findings.learned(self._filter) if self._filter else {}
