@@ -24,7 +24,7 @@ from bearing_localization.core.readings import Arrival, Bearing, Imu, Odometry, 
 from bearing_localization.io.bags.mrclam import import_mrclam
 from bearing_localization.io.bags.reader import Bag
 from bearing_localization.io.files.fleet_file import load_fleet
-from bearing_localization.io.results.recording import Recording
+from bearing_localization.io.results.recording import Recording, Samples
 from bearing_localization.io.results.report import write_report
 from bearing_localization.io.results.score import score
 from bearing_localization.sensing.rotations import compose, from_rpy
@@ -79,6 +79,20 @@ def true_starts(arrivals: list[Arrival]) -> dict[str, np.ndarray]:
     return starts
 
 
+def monitors_record(recording: Recording, window: tuple[float, float]) -> list[str]:
+    """Of its reports: the share `localized`, the median bound, and the share of bounds broken."""
+    rows, count = np.vstack(list(recording.all_verdicts())), len(recording.robots)
+    rows = rows[(window[0] <= rows[:, 0]) & (rows[:, 0] <= window[1])]
+    errors = []
+    for robot in recording.robots:
+        samples = Samples(*map(np.concatenate, zip(*recording.samples(robot), strict=True)))
+        misses = np.linalg.norm(samples.positions - samples.truth, axis=1)
+        errors.append(np.interp(rows[:, 0], samples.times, misses))
+    states, bounds = rows[:, 2 : 2 + count].T, rows[:, 2 + count :].T
+    broken = f"{np.count_nonzero(np.array(errors) > bounds)} of {np.isfinite(bounds).sum()}"
+    return [f"{np.mean(states == 0):.1%}", f"{np.nanmedian(bounds):.2f}", broken]
+
+
 def measure(scratch: Path, picture: Path | None, name: str) -> list[str]:
     logging.disable(logging.WARNING)
     case = CASES[name]
@@ -96,10 +110,12 @@ def measure(scratch: Path, picture: Path | None, name: str) -> list[str]:
     with Recording(fleet) as recording:
         recording.add(run(recording.watch(arrivals)))
         result = score(recording)
+        is_tracking = case.method == "tracking"
+        record = monitors_record(recording, result.window) if is_tracking else [""] * 3
         if picture and name == "no compass":
             write_report(recording, result, picture, "s")
     heading = f"{result.heading_rmse_deg:.1f}°" if result.heading_rmse_deg else ""
-    return [name, f"{result.rmse:.3f}", heading, f"{result.inside_95:.1%}"]
+    return [name, f"{result.rmse:.3f}", heading, f"{result.inside_95:.1%}", *record]
 
 
 def main() -> None:
@@ -111,7 +127,9 @@ def main() -> None:
         for has_compass in (False, True):
             import_mrclam(arguments.directory, Path(scratch, str(has_compass)), compass=has_compass)
         rows = list(pool.map(partial(measure, Path(scratch), arguments.picture), CASES))
-    print_table(["case", "RMSE (m)", "heading", "inside 95 %"], rows)
+    print_table(
+        ["case", "RMSE (m)", "heading", "inside 95 %", "localized", "bound (m)", "broken"], rows
+    )
 
 
 if __name__ == "__main__":

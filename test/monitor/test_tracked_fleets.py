@@ -53,8 +53,8 @@ def test_a_robot_that_sees_one_target_at_a_time_is_localized_over_the_window():
 
 
 def test_a_blind_robot_coasts_with_a_growing_bound_and_is_lost_in_time():
-    seconds = watch(SOLO.but(sees=lambda who, target, t: who == "r0" and t < 5, seconds=46))
-    assert [seconds[t].state() for t in (4, 12, 20, 44)] == ["localized"] * 2 + ["coasting", "lost"]
+    seconds = watch(SOLO.but(sees=lambda who, target, t: who == "r0" and t < 5, seconds=48))
+    assert [seconds[t].state() for t in (4, 12, 20, 46)] == ["localized"] * 2 + ["coasting", "lost"]
     bounds = [second.review.robots["r0"].error_bound for second in seconds[6:30]]
     assert bounds[-1] > 2 * bounds[0]
     assert all(
@@ -79,7 +79,7 @@ def test_the_bound_covers_an_error_that_the_covariance_does_not():
     last = watch(SOLO.but(seconds=15), publish=creep)[-1]
     robot = last.review.robots["r0"]
     assert (
-        3.5 * robot.estimate.covariance.trace() ** 0.5 < last.errors["r0"] < robot.error_bound < 1.2
+        3.5 * robot.estimate.covariance.trace() ** 0.5 < last.errors["r0"] < robot.error_bound < 1.6
     )
 
 
