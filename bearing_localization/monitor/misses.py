@@ -83,7 +83,7 @@ def misses_of(
     places = (noise[3, observers] + noise[3, targets]) / ranges**2
     doubt = scatter + lasting + places + noise[4, observers]
     is_anchor = np.arange(count) >= len(nodes.followers)
-    steady = (noise[3] * is_anchor)[[observers, targets]].sum(axis=0) / ranges**2
+    steady = (noise[3] * is_anchor)[np.array([observers, targets])].sum(axis=0) / ranges**2
     steady += (noise[4] * is_anchor)[observers]
     limits = np.minimum(_OUTLIER_SIGMAS * np.sqrt(doubt), _LARGEST_MISS)
     return Misses(

@@ -52,7 +52,7 @@ def solved(readings, frees_anchor):
     steps = 1e-6 * np.eye(6 * SECONDS + 2)[: None if frees_anchor else -2]
     start = residuals(0 * steps[0], readings)
     jacobian = np.array([residuals(step, readings) - start for step in steps]).T / 1e-6
-    unknowns, (squares,), *_ = np.linalg.lstsq(jacobian, -start)
+    unknowns, (squares,), *_ = np.linalg.lstsq(jacobian, -start, rcond=None)
     last = slice(6 * SECONDS - 6, 6 * SECONDS)
     return unknowns[last], np.linalg.inv(jacobian.T @ jacobian).diagonal()[last], squares
 
