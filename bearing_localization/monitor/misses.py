@@ -10,14 +10,13 @@ import numpy as np
 
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
 from bearing_localization.protocols.digest import Digest, Insight
+from bearing_localization.protocols.tracking.glances import worth_of_median
 from bearing_localization.protocols.tracking.sighting import axes_across, nearness
 from bearing_localization.sensing.briefing import Briefing
 
 _AGES = np.linspace(DIGEST_TIMEOUT_S, 0.0, 71)
 # How far a track is trusted beyond its ends, in seconds.
 _OVERHANG_S = 0.15
-# The median of n rays scatters like the mean of this share of them.
-_MEDIAN_EFFICIENCY = 0.64
 # In standard deviations. Smaller faults are linear, and so are left to the fit.
 _OUTLIER_SIGMAS = 4.0
 _LARGEST_MISS = math.radians(30)
@@ -79,7 +78,7 @@ def misses_of(
     learners = np.where(observers < len(nodes.followers), observers, targets)
     scatter, lasting, lasting_s = noise[:3, learners]
     scatter, lasting = np.array([scatter, lasting]) * nearness(ranges, briefing.span)
-    scatter = scatter / np.maximum(_MEDIAN_EFFICIENCY * samples, 1.0)
+    scatter = scatter / worth_of_median(samples)
     places = (noise[3, observers] + noise[3, targets]) / ranges**2
     doubt = scatter + lasting + places + noise[4, observers]
     is_anchor = np.arange(count) >= len(nodes.followers)

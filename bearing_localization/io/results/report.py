@@ -48,7 +48,8 @@ _MOST_VERDICTS = 2000
 
 
 def write_report(recording: Recording, score: Score, path: Path, time_unit: str) -> None:
-    tracks = tracks_of(recording)
+    tracks, verdicts = tracks_of(recording), recording.verdicts(_MOST_VERDICTS)
+    limits = verdicts[:, 2 + len(recording.robots) :]
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(13, 8), dpi=130)
@@ -57,13 +58,12 @@ def write_report(recording: Recording, score: Score, path: Path, time_unit: str)
         for group, map_axes, chart in zip(groups, maps, charts, strict=True):
             draw_map(map_axes, group, tracks, recording)
             _draw_errors(chart, group)
-            _draw_bounds(chart, group, recording)
+            _draw_bounds(chart, group, recording, verdicts)
             if len(groups) > 1:
                 _head_column(map_axes, group[0], score)
         scored_from = score.window[0] - recording.start if score.window else 0.0
-        limits = recording.verdicts(_MOST_VERDICTS)[:, 2 + len(recording.robots) :]
         _scale_errors(charts, tracks, scored_from, finite(limits.ravel()))
-        _draw_timeline(timeline, recording)
+        _draw_timeline(timeline, recording, verdicts)
         for axes in *charts, timeline:
             axes.set_xlim(0, max(recording.end - recording.start, 0) or 1)
             axes.set_xlabel(f"time ({time_unit})")
@@ -159,8 +159,8 @@ def _draw_errors(axes: Any, group: list[Track]) -> None:
     axes.set_ylabel("error (m)" if has_truth else "95 % band (m)")
 
 
-def _draw_bounds(axes: Any, group: list[Track], recording: Recording) -> None:
-    rows, robots = recording.verdicts(_MOST_VERDICTS), recording.robots
+def _draw_bounds(axes: Any, group: list[Track], recording: Recording, rows: np.ndarray) -> None:
+    robots = recording.robots
     for track in group[:MOST_NAMED]:
         bounds = rows[:, 2 + len(robots) + robots.index(track.name)]
         style = {"color": track.colour, "linewidth": 0.6, "linestyle": "--", "alpha": 0.6}
@@ -187,11 +187,10 @@ def _scale_errors(
             axes.set_ylim(0, top)
 
 
-def _draw_timeline(axes: Any, recording: Recording) -> None:
+def _draw_timeline(axes: Any, recording: Recording, rows: np.ndarray) -> None:
     axes.grid(False)
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
-    rows = recording.verdicts(_MOST_VERDICTS)
     if not len(rows):
         axes.set_yticks([])
         axes.text(0.5, 0.5, "no verdict", transform=axes.transAxes, ha="center")

@@ -15,6 +15,7 @@ from bearing_localization.sensing.sensors import Ray
 _GLANCE_S = 1.0
 _MOST_IN_A_GLANCE = 32
 _MOST_GLANCES = _MOST_LINES = 24
+_MEDIAN_EFFICIENCY = 0.64
 
 
 class Summary(NamedTuple):
@@ -90,6 +91,11 @@ class Glances:
                     crowded, least = number, gap
             del self._closed[crowded]
         self._closed.append(glance)
+
+
+def worth_of_median(samples: np.ndarray) -> np.ndarray:
+    """The number of rays whose mean scatters as much as the median of `samples` rays."""
+    return np.maximum(_MEDIAN_EFFICIENCY * samples, 1.0)
 
 
 def _median(entries: list[tuple[Observation, Reckoning]]) -> Summary:

@@ -12,7 +12,7 @@ from bearing_localization.core.readings import Vector
 from bearing_localization.protocols.estimator import Context
 from bearing_localization.protocols.notes import MOST_IN_VIEW, Glimpse, View, key_of
 from bearing_localization.protocols.tracking.compass import declared_variance
-from bearing_localization.protocols.tracking.glances import Glances
+from bearing_localization.protocols.tracking.glances import Glances, worth_of_median
 from bearing_localization.protocols.tracking.hypotheses import Problem
 from bearing_localization.protocols.tracking.motion import TURN_SCALE_SIGMA
 from bearing_localization.protocols.tracking.noise import NoiseModel
@@ -27,8 +27,6 @@ _WINDOW_S = 60.0
 _MOST_PARTNERS = 3
 _VIEW_S = 1.0
 _HEALTHY_LASTING_SHARE = 0.1
-# The median of n rays scatters like the mean of this share of them.
-_MEDIAN_EFFICIENCY = 0.64
 
 
 class _Row(NamedTuple):
@@ -230,9 +228,7 @@ class Window:
         # An error that all ends share moves the fix, but makes no ray miss.
         apart = errors[:, :d] - np.mean([end.errors[:d] for end in located], axis=0)
         places = (apart * apart).sum(axis=(1, 2)) / d * (sources >= 0)
-        scatter = variances[Noise.SCATTER] / np.maximum(
-            _MEDIAN_EFFICIENCY * np.array(columns["samples"]), 1
-        )
+        scatter = variances[Noise.SCATTER] / worth_of_median(np.array(columns["samples"]))
         lasting = variances[Noise.LASTING]
         if len(offsets) > 1:
             # A group is to find the very faults that have been taken for lasting errors.
