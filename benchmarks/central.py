@@ -21,8 +21,8 @@ from pathlib import Path
 import numpy as np
 
 from bearing_localization import check, load, solve
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Bearing
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Bearing
 from bearing_localization.io.files.csv_network import write_network_csv
 from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.sim.random_networks import random_network

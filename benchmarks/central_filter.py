@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg.blas import dger
 from scipy.sparse import csr_matrix
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Arrival, Estimate
-from bearing_localization.protocols.tracking.motion import SCALE_SIGMA
-from bearing_localization.protocols.tracking.outliers import gate
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Arrival, Estimate
+from bearing_localization.protocols.tracking.filter.outliers import gate
+from bearing_localization.protocols.tracking.model.motion import SCALE_SIGMA
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S, Briefing
 from bearing_localization.sensing.faults import Faults
 from bearing_localization.sensing.sensors import Sensors

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from bearing_localization import Network, check, solve
 from bearing_localization.cli.output import print_table
-from bearing_localization.core.fleet import Fleet
+from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.protocols.notes import pack
 from bearing_localization.sim.random_networks import random_network
 from bearing_localization.sim.standing import patient_links, rounds_of

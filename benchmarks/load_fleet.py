@@ -19,7 +19,7 @@ import psutil
 import yaml
 from hosts import sealed
 
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.sim.random_networks import random_network
 

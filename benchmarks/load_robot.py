@@ -19,7 +19,7 @@ from std_msgs.msg import UInt8MultiArray
 
 from bearing_localization.bringup.plan import plan_nodes
 from bearing_localization.bringup.processes import NodeProcesses
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.ros.outgoing import bearing_message
 from bearing_localization.ros.runtime import ros_session

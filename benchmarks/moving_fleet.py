@@ -14,7 +14,7 @@ from central_filter import CentralFilter
 from scipy.stats import chi2
 
 from bearing_localization.cli.output import print_table
-from bearing_localization.core.readings import TruePosition
+from bearing_localization.fleet.readings import TruePosition
 from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.protocols.digest import pack
 from bearing_localization.sim.links import LinkedFleet

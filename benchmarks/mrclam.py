@@ -19,15 +19,15 @@ import numpy as np
 from central_filter import CentralFilter
 
 from bearing_localization.cli.output import print_table
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Arrival, Bearing, Imu, Odometry, TruePosition
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Arrival, Bearing, Imu, Odometry, TruePosition
+from bearing_localization.geometry.rotations import compose, from_rpy
 from bearing_localization.io.bags.mrclam import import_mrclam
 from bearing_localization.io.bags.reader import Bag
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.results.recording import Recording, Samples
 from bearing_localization.io.results.report import write_report
 from bearing_localization.io.results.score import score
-from bearing_localization.sensing.rotations import compose, from_rpy
 from bearing_localization.sim.replay import replay
 
 _WITH_LANDMARKS = ("robot1", "robot2")

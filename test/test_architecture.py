@@ -2,26 +2,21 @@
 
 import ast
 import re
+from collections import Counter
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
-from bearing_localization.core.settings import Settings
+from bearing_localization.fleet.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bearing_localization"
-MAY_IMPORT = {
-    "core": set(),
-    "sensing": {"core"},
-    "protocols": {"core", "sensing"},
-    "monitor": {"core", "sensing", "protocols"},
-    "io": {"core"},
-    "sim": {"core", "sensing", "protocols", "monitor"},
-    "ros": {"core", "sensing", "protocols", "monitor", "io", "sim"},
-    "bringup": {"core", "io", "sim", "ros"},
-    "cli": {"core", "sensing", "io", "sim", "ros", "bringup"},
-}
+LAYERS = (
+    *("fleet", "geometry", "core", "analysis", "sensing", "protocols", "monitor"),
+    *("io", "sim", "ros", "bringup", "cli"),
+)
+INSIDE_TRACKING = ("model", "search", "filter")
 # Copies of the first release's launch files import these, which only pass names on.
 FORWARDERS = {PACKAGE / "ros" / "launch_plans.py", PACKAGE / "ros" / "launching.py"}
 
@@ -30,27 +25,61 @@ def imports_of(folder):
     for path in set((PACKAGE / folder).rglob("*.py")) - FORWARDERS:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                yield node.module
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
             elif isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
 
 
-def test_every_folder_has_its_layer_and_its_tests():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == MAY_IMPORT.keys()
-    assert {path.parent.name for path in ROOT.glob("test/*/test_*.py")} == MAY_IMPORT.keys()
+def used_by(folder, under="bearing_localization."):
+    """The first parts of the names that it imports from `under`."""
+    names = (name.removeprefix(under) for name in imports_of(folder) if name.startswith(under))
+    return {name.partition(".")[0] for name in names}
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_a_folder_imports_only_those_below_it(folder):
-    parts = [module.split(".") for module in imports_of(folder)]
-    used = {part[1] for part in parts if part[0] == "bearing_localization"}
-    assert used - {folder} == MAY_IMPORT[folder]
-    assert any(part[0] == "rclpy" for part in parts) == (folder in ("ros", "bringup"))
+def test_every_folder_has_its_layer_and_its_row_in_the_manual():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert tuple(re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)) == LAYERS
+
+
+def test_the_tests_mirror_the_folders():
+    folders = {path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("__init__.py")}
+    tested = {path.parent.relative_to(ROOT / "test") for path in ROOT.glob("test/**/test_*.py")}
+    assert tested == folders
+
+
+def test_no_folder_is_crowded():
+    paths = [*PACKAGE.rglob("*.py"), *ROOT.glob("test/**/*.py")]
+    assert max(Counter(path.parent for path in paths).values()) <= 24
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_a_folder_stands_only_on_those_before_it(folder):
+    assert used_by(folder) - {"former_paths"} <= set(LAYERS[: LAYERS.index(folder) + 1])
+    assert ("rclpy" in used_by(folder, "")) == (folder in ("ros", "bringup"))
+
+
+@pytest.mark.parametrize("folder", INSIDE_TRACKING)
+def test_so_does_each_part_of_tracking(folder):
+    used = used_by(f"protocols/tracking/{folder}", "bearing_localization.protocols.tracking.")
+    assert used <= set(INSIDE_TRACKING[: INSIDE_TRACKING.index(folder) + 1])
+
+
+def test_the_monitor_does_not_lean_on_what_it_judges():
+    assert "tracking" not in used_by("monitor", "bearing_localization.protocols.")
+
+
+def test_a_former_path_gives_the_very_module():
+    from bearing_localization.core.settings import Settings as Former
+
+    from bearing_localization.core import settings
+
+    assert Former is Settings is settings.Settings
 
 
 @pytest.mark.parametrize("folder", ["sensing", "protocols", "monitor"])
 def test_what_a_robot_runs_reads_no_clock(folder):
-    assert not {"time", "datetime", "os", "pathlib"} & set(imports_of(folder))
+    assert not {"time", "datetime", "os", "pathlib"} & used_by(folder, "")
 
 
 def test_the_reference_describes_every_setting():

@@ -6,9 +6,9 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.names import parent_from
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import parent_from
+from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.io.files.text import to_number
 
 DESCRIPTIONS = {

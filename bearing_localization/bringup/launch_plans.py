@@ -10,9 +10,9 @@ from bearing_localization.bringup import programs
 from bearing_localization.bringup.launch_arguments import Arguments
 from bearing_localization.bringup.plan import MONITOR, NodePlan, plan_demo, plan_nodes
 from bearing_localization.bringup.programs import Program, shipped
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.wiring import SIGHTINGS
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.wiring import SIGHTINGS
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.io.files.params_file import is_foreign, mentions

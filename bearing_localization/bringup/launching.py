@@ -24,7 +24,7 @@ from bearing_localization.bringup.isolation import local_environment
 from bearing_localization.bringup.launch_arguments import DESCRIPTIONS, NAMESPACE, Arguments
 from bearing_localization.bringup.launch_plans import LaunchPlan
 from bearing_localization.bringup.programs import Program
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.ros.interfaces import how_to_install
 
 REQUIRED = None

@@ -13,8 +13,8 @@ from rosgraph_msgs.msg import Clock
 
 from bearing_localization.bringup.local_run import LocalRun, News, local_run
 from bearing_localization.bringup.plan import plan_nodes
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.readings import VerdictSample
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.readings import VerdictSample
 from bearing_localization.io.bags.reader import Bag
 from bearing_localization.io.files.fleet_file import write_fleet
 from bearing_localization.io.inputs import TRANSFORMS

@@ -15,8 +15,8 @@ from rclpy.node import Node
 from bearing_localization.bringup.isolation import MOST_PROCESSES, on_this_host
 from bearing_localization.bringup.plan import NodePlan
 from bearing_localization.bringup.processes import NodeProcesses
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Estimate, VerdictSample
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Estimate, VerdictSample
 from bearing_localization.io.messages import estimate_from
 from bearing_localization.ros import topics
 from bearing_localization.ros.inbox import Inbox

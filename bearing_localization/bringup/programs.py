@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import yaml
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.ros import topics
 

@@ -6,6 +6,9 @@ import argparse
 
 import numpy as np
 
+from bearing_localization.analysis.check import Report, check
+from bearing_localization.analysis.compass_free import as_planned
+from bearing_localization.analysis.solver import solve
 from bearing_localization.cli.network_commands import (
     add_network_flags,
     log_warnings,
@@ -15,10 +18,7 @@ from bearing_localization.cli.network_commands import (
     shown_progress,
 )
 from bearing_localization.cli.output import FINE, NOT_LOCALIZABLE, print_json, print_table
-from bearing_localization.core.analysis import Report, check
-from bearing_localization.core.compass_free import as_planned
-from bearing_localization.core.network import Network
-from bearing_localization.core.solver import solve
+from bearing_localization.fleet.network import Network
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

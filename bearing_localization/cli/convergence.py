@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from bearing_localization.analysis.check import check
 from bearing_localization.cli.output import FINE, NOT_LOCALIZABLE, print_json, print_table
-from bearing_localization.core.analysis import check
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Estimate
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Estimate
 from bearing_localization.sensing.briefing import Briefing
 
 logger = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import NoReturn
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 
 PROGRAM = "bearing-localization"
 BAD_INPUT = 2

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from bearing_localization.cli.options import number
 from bearing_localization.cli.output import add_json_flag, print_table
-from bearing_localization.core.network import Network
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.outputs import progress_bar, refuse_overwrite
 

@@ -6,8 +6,8 @@ import argparse
 import math
 from collections.abc import Callable
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.settings import PROTOCOLS
 
 
 def add_protocol_flag(parser: argparse.ArgumentParser) -> None:

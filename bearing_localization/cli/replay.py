@@ -10,8 +10,8 @@ from pathlib import Path
 
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import FINE, add_json_flag, print_json, print_table
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.io.bags.reader import Bag
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.outputs import refuse_overwrite

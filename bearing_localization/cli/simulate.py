@@ -12,8 +12,8 @@ from pathlib import Path
 from bearing_localization.cli.convergence import Goal
 from bearing_localization.cli.options import add_protocol_flag, number, with_protocol
 from bearing_localization.cli.output import add_json_flag
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Estimate, TruePosition, VerdictSample
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Estimate, TruePosition, VerdictSample
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.outputs import progress_bar
 from bearing_localization.io.results.folder import prepare_results, write_results

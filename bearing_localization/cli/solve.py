@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bearing_localization.analysis.check import check
+from bearing_localization.analysis.solver import METHODS, Solution, solve
 from bearing_localization.cli.network_commands import (
     add_network_flags,
     log_warnings,
@@ -16,9 +18,7 @@ from bearing_localization.cli.network_commands import (
     shown_progress,
 )
 from bearing_localization.cli.output import FINE, NOT_LOCALIZABLE, print_json
-from bearing_localization.core.analysis import check
-from bearing_localization.core.network import Network
-from bearing_localization.core.solver import METHODS, Solution, solve
+from bearing_localization.fleet.network import Network
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

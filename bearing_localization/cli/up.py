@@ -12,7 +12,7 @@ from bearing_localization.bringup.plan import plan_nodes
 from bearing_localization.bringup.processes import NodeProcesses
 from bearing_localization.cli.options import add_protocol_flag, with_protocol
 from bearing_localization.cli.output import FINE, add_json_flag, print_json
-from bearing_localization.core.names import parent_from
+from bearing_localization.fleet.names import parent_from
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.ros.executables import require_ros
 from bearing_localization.ros.stopping import StopRequest

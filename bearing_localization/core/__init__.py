@@ -1,1 +1,5 @@
-"""Networks, the bearing Laplacian, localizability, bounds and central solvers."""
+"""The paper: the bearing Laplacian, rigidity, localizability, and bounds on the error."""
+
+from bearing_localization import former_paths
+
+former_paths.install()

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bearing_localization.geometry.directions import Sight, projectors
+
 EXACT = 1e-5
 """Angles below this, in radians, count as rounding."""
 FEW_EDGES = 5000
@@ -77,7 +79,7 @@ class Edges:
 
     def projections(self) -> np.ndarray:
         """The paper's P = I − g gᵀ for each edge."""
-        return np.eye(self.dimension) - outer(self.directions, self.directions)
+        return projectors(self.directions)
 
     def across(self, offsets: np.ndarray) -> np.ndarray:
         """P times each offset."""
@@ -85,8 +87,7 @@ class Edges:
 
     def angles(self, positions: np.ndarray) -> np.ndarray:
         """How far each direction is from the one that `positions` give, in radians."""
-        offsets = self.offsets(positions)
-        return np.arctan2(norms(self.across(offsets)), dots(self.directions, offsets))
+        return Sight.along(self.directions, self.offsets(positions)).angles
 
     def degrees(self) -> np.ndarray:
         return np.bincount(self.ends.ravel(), minlength=self.nodes)

@@ -11,7 +11,7 @@ import numpy as np
 from bearing_localization.core.edges import EXACT, Edges, Piece
 from bearing_localization.core.growth import Growth
 from bearing_localization.core.motions import Motions, weak_motions
-from bearing_localization.core.network import Network
+from bearing_localization.fleet.network import Network
 
 _BODIES = 6
 _SEED_CANDIDATES = 12

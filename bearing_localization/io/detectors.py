@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from bearing_localization.core.readings import Detection, Detections
+from bearing_localization.fleet.readings import Detection, Detections
 from bearing_localization.io.messages import seconds, xyz
 
 APRILTAG = "apriltag_msgs/msg/AprilTagDetectionArray"

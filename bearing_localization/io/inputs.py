@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Reading
-from bearing_localization.core.wiring import SIGHTINGS, TOPIC_KEYS, Input, Topics, is_named_after
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Reading
+from bearing_localization.fleet.wiring import SIGHTINGS, TOPIC_KEYS, Input, Topics, is_named_after
 from bearing_localization.io import messages
 from bearing_localization.io.detectors import ARUCO, DETECTORS
 

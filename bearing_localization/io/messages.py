@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.readings import (
+from bearing_localization.fleet.readings import (
     NOT_ESTIMATED,
     Bearing,
     Calibration,

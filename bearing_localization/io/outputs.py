@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
+
+_LOG_PERIOD_S = 5.0
+
+
+class _Lines(io.StringIO):
+    """Standard error, with a line for each text that a terminal would draw over the last."""
+
+    def write(self, text: str) -> int:
+        if line := text.strip():
+            print(line, file=sys.stderr, flush=True)
+        return len(text)
 
 
 def refuse_overwrite(path: str | os.PathLike[str], force: bool) -> None:
@@ -19,11 +31,13 @@ def refuse_overwrite(path: str | os.PathLike[str], force: bool) -> None:
 
 
 def progress_bar(label: str, total: int | None, unit: str) -> Any:
-    """A bar on standard error that short work never shows, and that is sparse in a log file."""
+    """A bar on standard error that short work never shows. A log file gets a line now and then."""
     from tqdm import tqdm
 
-    pause = 0.5 if sys.stderr.isatty() else 5.0
+    is_terminal = sys.stderr.isatty()
+    pause = 0.5 if is_terminal else _LOG_PERIOD_S
     return tqdm(
+        file=sys.stderr if is_terminal else _Lines(),
         desc=label,
         total=total,
         unit=unit,

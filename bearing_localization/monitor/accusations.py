@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.suspects import Suspect
 
 _PATIENCE_S, _MEMORY_S = 1.5, 5.0
 # One line of sight may miss for a while for many reasons, and what a robot learns takes time to

@@ -7,8 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bearing_localization.core.suspects import Suspect
-from bearing_localization.monitor.misses import Misses, Nodes, unit
+from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.geometry.directions import Sight, projectors, unit
+from bearing_localization.geometry.least_squares import triangulate
+from bearing_localization.monitor.misses import Misses, Nodes
 from bearing_localization.monitor.window_fit import Faults, WindowFit
 from bearing_localization.sensing.briefing import Briefing
 
@@ -42,7 +44,7 @@ def subtle_offset(
         left = (fit.squares[memory] - scores[best]) / max(fit.rows[memory], 1.0)
         is_clear = scores[best] > max(_CLEAR_SCORE * left, scores[rival] / _RIVAL_SHARE)
         offset, gaps = faults.sizes[memory, best], recent.gaps[mine]
-        turns = np.linalg.norm(unit(gaps + offset) - unit(gaps), axis=1) / recent.sigmas[mine]
+        turns = Sight.along(unit(gaps + offset), gaps).angles / recent.sigmas[mine]
         least = max(3 * briefing.settings.anchor_sigma_m, _LEAST_SPAN_SHARE * briefing.span)
         most = _LINEAR_SHARE * np.median(np.linalg.norm(gaps, axis=1))
         is_likely = least < np.linalg.norm(offset) < most
@@ -74,12 +76,13 @@ def gross_offset(anchor: int, recent: Misses, guesses: list[np.ndarray]) -> np.n
     mine &= np.cumsum(mine & recent.is_outlier) > 0
     towards = np.where(recent.targets[mine] == anchor, 1.0, -1.0)[:, None]
     gaps, directions = towards * recent.gaps[mine], towards * recent.directions[mine]
-    projectors = np.eye(gaps.shape[1]) - directions[:, :, None] * directions[:, None]
-    if np.linalg.eigvalsh(projectors.mean(axis=0))[0] > _LEAST_CROSSING:
-        pull = np.einsum("rij,rj->i", projectors, gaps)
-        guesses = [-np.linalg.solve(projectors.sum(axis=0), pull)]
-    most = _CURED_SHARE * np.linalg.norm(directions - unit(gaps))
-    return next((g for g in guesses if np.linalg.norm(directions - unit(gaps + g)) < most), None)
+    if np.linalg.eigvalsh(projectors(directions).mean(axis=0))[0] > _LEAST_CROSSING:
+        guesses = [triangulate(-gaps, directions, recent.sigmas[mine] ** 2)]
+
+    def miss(offset: np.ndarray | float) -> float:
+        return float(np.linalg.norm(Sight.along(directions, gaps + offset).angles))
+
+    return next((guess for guess in guesses if miss(guess) < _CURED_SHARE * miss(0.0)), None)
 
 
 def misplaced(
@@ -106,9 +109,7 @@ def misplaced(
 
 def wrong_sightings(nodes: Nodes, line: tuple[int, int], recent: Misses) -> Suspect:
     mine = (recent.observers == line[0]) & (recent.targets == line[1]) & recent.is_outlier
-    sights = unit(recent.gaps[mine])
-    cosine = np.median((sights * recent.directions[mine]).sum(axis=1))
-    degrees = math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+    degrees = math.degrees(np.median(Sight.along(recent.directions, recent.gaps).angles[mine]))
     observer, target = (nodes.names[end] for end in line)
     return Suspect(
         observer,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bearing_localization.core.network import Network
+from bearing_localization.fleet.network import Network
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.sensing.briefing import Briefing
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bearing_localization.geometry.directions import Sight, nearness, unit
+from bearing_localization.geometry.probability import worth_of_median
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
 from bearing_localization.protocols.digest import Digest, Insight
-from bearing_localization.protocols.tracking.glances import worth_of_median
-from bearing_localization.protocols.tracking.sighting import axes_across, nearness
 from bearing_localization.sensing.briefing import Briefing
 
 _AGES = np.linspace(DIGEST_TIMEOUT_S, 0.0, 71)
@@ -20,7 +20,7 @@ _OVERHANG_S = 0.15
 # In standard deviations. Smaller faults are linear, and so are left to the fit.
 _OUTLIER_SIGMAS = 4.0
 _LARGEST_MISS = math.radians(30)
-_LONGEST_LASTING_S = 10.0
+_LONGEST_BIAS_S = 10.0
 
 
 class Misses(NamedTuple):
@@ -32,12 +32,10 @@ class Misses(NamedTuple):
     """From the sensor to the target, as published."""
     directions: np.ndarray
     """As measured."""
-    angles: np.ndarray
-    """From the gap to the direction, on the `axes_across` the gap."""
     sigmas: np.ndarray
-    """Of those angles, if the estimates were true."""
+    """Of the angles between the two, if the estimates were true."""
     fit_sigmas: np.ndarray
-    """Larger, as a lasting error comes again in each second."""
+    """Larger, as a bias comes again in each second."""
     is_outlier: np.ndarray
 
 
@@ -71,16 +69,15 @@ def misses_of(
 
     (observers, targets), (gaps, turns) = divmod(lines, count), np.hsplit(medians, 2)
     ranges = np.linalg.norm(gaps, axis=1) + 1e-4 * briefing.span
-    sights, directions = unit(gaps), unit(unit(gaps) + turns)
-    angles = np.einsum("rij,rj->ri", axes_across(sights), directions)
+    directions = unit(unit(gaps) + turns)
     noise = np.array([_noise(briefing, name, robots.get(name)) for name in nodes.names]).T
     # An anchor learns nothing of its sensor, but the robots that it sees do.
     learners = np.where(observers < len(nodes.followers), observers, targets)
-    scatter, lasting, lasting_s = noise[:3, learners]
-    scatter, lasting = np.array([scatter, lasting]) * nearness(ranges, briefing.span)
+    scatter, bias, bias_s = noise[:3, learners]
+    scatter, bias = np.array([scatter, bias]) * nearness(ranges, briefing.span)
     scatter = scatter / worth_of_median(samples)
     places = (noise[3, observers] + noise[3, targets]) / ranges**2
-    doubt = scatter + lasting + places + noise[4, observers]
+    doubt = scatter + bias + places + noise[4, observers]
     is_anchor = np.arange(count) >= len(nodes.followers)
     steady = (noise[3] * is_anchor)[np.array([observers, targets])].sum(axis=0) / ranges**2
     steady += (noise[4] * is_anchor)[observers]
@@ -90,10 +87,9 @@ def misses_of(
         targets,
         gaps,
         directions,
-        angles,
-        np.sqrt(scatter + lasting),
-        np.sqrt(scatter + lasting * lasting_s + steady * _LONGEST_LASTING_S),
-        np.linalg.norm(directions - sights, axis=1) > limits,
+        np.sqrt(scatter + bias),
+        np.sqrt(scatter + bias * bias_s + steady * _LONGEST_BIAS_S),
+        Sight.along(directions, gaps).angles > limits,
     )
 
 
@@ -138,7 +134,7 @@ def _medians(keys: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _noise(briefing: Briefing, name: str, robot: Watched | None) -> tuple[float, ...]:
-    """The variances of scatter and lasting error, how long that lasts, and of position and yaw."""
+    """The variances of scatter and bias, how long that lasts, and of position and yaw."""
     own = briefing.for_robot(name)
     insight: Insight | None = robot.digest.insight if robot and robot.digest else None
     place = briefing.dimension * own.settings.anchor_sigma_m**2
@@ -147,10 +143,6 @@ def _noise(briefing: Briefing, name: str, robot: Watched | None) -> tuple[float,
     if insight is None:
         heading = math.radians(own.settings.heading_sigma_deg) ** 2
         return own.bearing_sigma**2, 0.0, 1.0, place, heading
-    lasting_s = min(max(insight.lasting_s, 1.0), _LONGEST_LASTING_S)
+    bias_s = min(max(insight.bias_s, 1.0), _LONGEST_BIAS_S)
     scatter = max(insight.scatter_variance, 1e-10)
-    return scatter, insight.lasting_variance, lasting_s, place, insight.yaw_variance
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-100)
+    return scatter, insight.bias_variance, bias_s, place, insight.yaw_variance

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.analysis import Judgement, Report, check
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
-from bearing_localization.core.readings import (
-    VerdictSample,
-)
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.analysis.check import Judgement, Report, check
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.readings import VerdictSample
+from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.monitor.accusations import Accusations
 from bearing_localization.monitor.listener import Listener
 from bearing_localization.monitor.live_network import connected_to_anchors
@@ -44,6 +43,14 @@ class Review:
     problems: dict[str, str]
 
 
+class _Findings(NamedTuple):
+    verdict: str
+    loose: list[str]
+    robots: dict[str, RobotReview]
+    suspects: list[Suspect]
+    problems: dict[str, str]
+
+
 class Monitor(Listener):
     """No input makes it raise: what cannot be used is dropped, and shows in the review."""
 
@@ -66,72 +73,60 @@ class Monitor(Listener):
     def sample(self, now: float) -> VerdictSample:
         """What a replay keeps of a review. For `tracking` that costs far less."""
         network, _ = self._network(now)
-        standings = self._standings(now)
-        if standings is None:
-            report = check(network, suggest=False)
-            verdict: str = report.verdict
-            reviews = self._reviews_of(network, report.unlocalizable, report, {})
-            suspects, problems = report.suspects, self._problems(now, report)
-        else:
-            # The moment matters only for robots that the window leaves open.
-            is_open = not standings or not all(
-                is_supported(now, standing) for standing in standings.values()
-            )
-            free = Judgement(network).unlocalizable if is_open else []
-            reviews = self._reviews_of(network, free, None, standings)
-            verdict = window_verdict(standings, loose_robots(now, standings, free))
-            suspects, problems = self._window_suspects(), self._problems(now, None)
-        return VerdictSample(
-            now,
-            verdict,
-            {name: review.state for name, review in reviews.items()},
-            {name: review.error_bound for name, review in reviews.items()},
-            self._accusations.review(now, suspects),
-            problems
-            | {n: f"{n} is {r.state}: {r.reason}" for n, r in reviews.items() if r.is_error},
-        )
+        verdict, _, reviews, suspects, problems = self._judge(now, network, None)
+        errors = {n: f"{n} is {r.state}: {r.reason}" for n, r in reviews.items() if r.is_error}
+        states = {name: review.state for name, review in reviews.items()}
+        bounds = {name: review.error_bound for name, review in reviews.items()}
+        return VerdictSample(now, verdict, states, bounds, suspects, problems | errors)
 
     def review(self, now: float) -> Review:
         network, is_approximate = self._network(now)
-        report, standings = self._check(network), self._standings(now)
-        reviews = self._reviews_of(network, report.unlocalizable, report, standings or {})
-        warnings = list(report.warnings)
-        if is_approximate:
-            warnings.append("the bounds are approximate, as sensors are offset or the fleet moves")
         sightings = [(network.names[a], network.names[b]) for a, b in network.sightings.tolist()]
         self._find_shared_spots(now, sightings)
-        loose = loose_robots(now, standings or {}, report.unlocalizable)
-        if standings is None:
-            verdict, suspects, problems = None, report.suspects, self._problems(now, report)
-        else:
-            verdict = window_verdict(standings, loose)
-            suspects, problems = self._window_suspects(), self._problems(now, None)
+        report = self._check(network)
+        verdict, loose, reviews, suspects, problems = self._judge(now, network, report)
+        approximate = "the bounds are approximate, as sensors are offset or the fleet moves"
         report = replace(
             report,
             error_bounds={name: reviews[name].error_bound for name in report.error_bounds},
-            warnings=warnings,
-            suspects=self._accusations.review(now, suspects),
+            warnings=[*report.warnings, *[approximate] * is_approximate],
+            suspects=suspects,
         )
-        return Review(report, verdict, loose, reviews, sightings, problems)
+        of_window = verdict if self._has_window() else None
+        return Review(report, of_window, loose, reviews, sightings, problems)
 
-    def _standings(self, now: float) -> dict[str, Standing] | None:
-        """None unless followers run `tracking`."""
-        if self.briefing.settings.protocol != "tracking" or not any(
+    def _judge(self, now: float, network: Network, report: Report | None) -> _Findings:
+        """By the window where there is one. `report` is of the moment, if it has been made."""
+        if self._has_window():
+            standings, suspects = self._pass_window(now)
+            # The moment matters only for robots that the window leaves open.
+            is_open = not (standings and all(is_supported(now, s) for s in standings.values()))
+            free = (report or Judgement(network)).unlocalizable if report or is_open else []
+            loose = loose_robots(now, standings, free)
+            verdict, problems = window_verdict(standings, loose), self._problems(now, None)
+        else:
+            report, standings = report or check(network, suggest=False), {}
+            loose = free = report.unlocalizable
+            verdict, suspects = report.verdict, report.suspects
+            problems = self._problems(now, report)
+        reviews = self._reviews_of(network, free, report, standings)
+        return _Findings(verdict, loose, reviews, self._accusations.review(now, suspects), problems)
+
+    def _has_window(self) -> bool:
+        return self.briefing.settings.protocol == "tracking" and any(
             robot.digest for name, robot in self.robots.items() if not self.briefing.is_anchor(name)
-        ):
-            return None
+        )
+
+    def _pass_window(self, now: float) -> tuple[dict[str, Standing], list[Suspect]]:
         self._window = self._window or Window(self.briefing, self.robots)
         try:
             with np.errstate(all="ignore"):
-                return self._window.judge(now)
+                return self._window.judge(now), self._window.suspects
         except (ArithmeticError, ValueError):
             self._window = None
             detail = "the monitor's fit diverged and starts again; check the digests' senders"
             self.faults.record(now, "diverged", detail)
-            return {}
-
-    def _window_suspects(self) -> list[Suspect]:
-        return self._window.suspects if self._window else []
+            return {}, []
 
     def _problems(self, now: float, report: Report | None) -> dict[str, str]:
         clocks = {name: r.clock for name, r in self.robots.items() if not self._is_silent(name)}

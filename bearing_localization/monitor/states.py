@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bearing_localization.core.readings import Estimate
+from bearing_localization.fleet.readings import Estimate
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.monitor.window import Standing
 from bearing_localization.sensing.briefing import Briefing

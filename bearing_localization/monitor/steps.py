@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.readings import Estimate
+from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.geometry.angles import wrap
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S
 from bearing_localization.monitor.window_fit import Step
 from bearing_localization.protocols.digest import Digest, Insight
-from bearing_localization.protocols.tracking.state import wrapped
 from bearing_localization.sensing.briefing import Briefing
 
 _SCALE_SIGMA = 0.03
@@ -41,7 +41,7 @@ class Steps:
         if not last or not 0 < (duration := digest.stamp - last[0].stamp) < 2 * DIGEST_TIMEOUT_S:
             return step
         before, earlier, start = last
-        step.correction[d] = wrapped(insight.yaw - earlier.yaw)
+        step.correction[d] = wrap(insight.yaw - earlier.yaw)
         step.variances[d] = abs(insight.turned_variance - earlier.turned_variance)
         travel, moved = np.subtract(digest.travel, before.travel), position - start
         if before.velocity is None or digest.velocity is None:

@@ -6,7 +6,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Vector
 from bearing_localization.protocols.digest import PERIOD_S, Digest
 from bearing_localization.sensing.remote_clock import RemoteClock
 from bearing_localization.sensing.sightings import Ray

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.geometry.angles import wrap
 from bearing_localization.monitor import culprits
 from bearing_localization.monitor.misses import Misses, Nodes, misses_of
 from bearing_localization.monitor.protection import Protection, protections
@@ -17,7 +18,6 @@ from bearing_localization.monitor.steps import Steps
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.monitor.window_fit import Faults, WindowFit
 from bearing_localization.protocols.digest import PERIOD_S, Digest
-from bearing_localization.protocols.tracking.state import wrapped
 from bearing_localization.sensing.briefing import Briefing
 
 _RECENT_PASSES, _CONTRADICTING_PASSES = 6, 2
@@ -97,7 +97,7 @@ class Window:
                 self._fit.move(number, self._steps[name].to(digest, robot.track))
                 insight = digest.insight
                 if insight and max(insight.compass_variance, insight.yaw) < math.inf:
-                    compasses[number] = wrapped(insight.yaw), insight.compass_variance
+                    compasses[number] = wrap(insight.yaw), insight.compass_variance
             robot.unread.clear()
         misses = misses_of(now, self._briefing, self.nodes, self._robots, digests)
         self._fit.add(misses, compasses, max(now - self._time, 0.0))
@@ -165,6 +165,6 @@ class Window:
         if digest.insight is None or digest.insight.yaw == math.inf:
             return False
         number, settings = self.nodes.numbers[name], self._briefing.for_robot(name).settings
-        error = wrapped(digest.insight.yaw - self._fit.errors[number, -1])
+        error = wrap(digest.insight.yaw - self._fit.errors[number, -1])
         variance = self._fit.variances[number, -1] + math.radians(settings.heading_sigma_deg) ** 2
         return bool(error**2 > _REFUTING_SIGMAS**2 * variance)

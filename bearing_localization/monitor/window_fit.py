@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from bearing_localization.geometry.angles import generators
+from bearing_localization.geometry.directions import Sight
 from bearing_localization.monitor.misses import Misses, Nodes
-from bearing_localization.protocols.tracking.sighting import axes_across
-from bearing_localization.protocols.tracking.state import generators
 
 # Evidence fades over these times: a short one for a sudden fault, and a long one for a small one.
 MEMORIES_S = np.array([4.0, 30.0])
-_COMPASS_LASTING_S = 30.0
+_COMPASS_BIAS_S = 30.0
 
 
 class Step(NamedTuple):
@@ -140,14 +140,13 @@ class WindowFit:
         """The readings in standard deviations, and how errors and faults would show in them."""
         d, followers = self._dimension, self._followers
         seen = Misses(*(column[~misses.is_outlier] for column in misses))
-        ranges = np.linalg.norm(seen.gaps, axis=1)[:, None]
-        across = axes_across(seen.gaps / ranges) / seen.fit_sigmas[:, None, None]
-        by_target = (across / ranges[:, :, None]).reshape(-1, d)
-        by_yaw = np.einsum("rij,rj->ri", across, seen.gaps / ranges @ generators(d)[0].T).ravel()
+        sight, sigmas = Sight.along(seen.directions, seen.gaps), seen.fit_sigmas[:, None]
+        by_target = (sight.by_observer_position / sigmas[..., None]).reshape(-1, d)
+        by_yaw = (sight.by_turn[..., 0] / sigmas).ravel()
         observers, targets = np.repeat([seen.observers, seen.targets], d - 1, axis=1)
         rows, count = np.arange(len(observers)), len(observers) + len(compasses)
 
-        readings = np.resize(seen.angles / seen.fit_sigmas[:, None], count)
+        readings = np.resize(sight.residuals / sigmas, count)
         by_errors = np.zeros((count, self._nodes, d + 1))
         by_errors[rows, observers] = np.column_stack([by_target, by_yaw])
         by_errors[rows, targets, :d] = -by_target
@@ -155,7 +154,7 @@ class WindowFit:
         by_faults[rows, observers] = -by_target * (observers >= followers)[:, None]
         by_faults[rows, targets] = by_target
         for row, (follower, (yaw, variance)) in enumerate(compasses.items(), len(rows)):
-            weight = (variance * _COMPASS_LASTING_S) ** -0.5
+            weight = (variance * _COMPASS_BIAS_S) ** -0.5
             readings[row], by_errors[row, follower, d] = weight * yaw, weight
             by_faults[row, self._nodes + followers + follower, 0] = weight
         by_followers = csr_matrix(by_errors[:, :followers].reshape(count, -1))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Vector
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.sensing.briefing import drift_variance
 

@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
-from bearing_localization.core.suspects import PARTS, Suspect
-from bearing_localization.core.wiring import Topics
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.fleet.suspects import PARTS, Suspect
 from bearing_localization.sensing.faults import Faults, Refusal
 from bearing_localization.sensing.sightings import Ray
 
@@ -37,8 +36,9 @@ class Insight(NamedTuple):
     compass_variance: float
     """Of that yaw being zero. Infinite without a compass that it believes."""
     scatter_variance: float
-    lasting_variance: float
-    lasting_s: float
+    bias_variance: float
+    bias_s: float
+    """For how long a bias lasts."""
     drift_variance: float
     """What odometry, or else the unknown motion, adds to each axis in a second."""
     turned_variance: float
@@ -90,11 +90,11 @@ class Digester:
         self._odometer = odometer
         return tuple(self._travel.tolist())
 
-    def new_faults(self, faults: Faults, topics: Topics) -> list[tuple[str, int, str]]:
+    def new_faults(self, faults: Faults) -> list[tuple[str, int, str]]:
         """Those that do not fit in wait for the next digest."""
         news = [
             (kind, faults.counts[kind] - self._told[kind], detail)
-            for kind, detail in faults.details({each.topic for each in topics.inputs}).items()
+            for kind, detail in faults.details().items()
             if faults.counts[kind] > self._told[kind]
         ]
         news = sorted(news, key=lambda fault: -fault[1])[:_MOST_FAULTS]

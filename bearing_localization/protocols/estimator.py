@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Vector
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.readings import Estimate, Vector
+from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.neighbourhood import Neighbourhood
@@ -31,6 +31,9 @@ class Context:
 
 
 class Estimator(ABC):
+    copies_estimate = False
+    """Whether its notes carry the estimate, which pays where neighbours wait for notes anyway."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self.rotation: np.ndarray | None = np.eye(context.briefing.dimension)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from bearing_localization.core.readings import Estimate
+from bearing_localization.fleet.readings import Estimate
 from bearing_localization.protocols.anchor import MovingAnchor
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.neighbour import Neighbour

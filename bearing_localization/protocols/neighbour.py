@@ -7,8 +7,8 @@ from collections import deque
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate
-from bearing_localization.protocols.notes import MOST_RAYS, Glimpse, Note, View
+from bearing_localization.fleet.readings import Estimate
+from bearing_localization.protocols.notes import MOST_RAYS, Note, Snapshot, View
 from bearing_localization.sensing.remote_clock import RemoteClock
 from bearing_localization.sensing.sightings import Ray
 
@@ -78,11 +78,11 @@ class Neighbour:
             self._notes.append((stamp - (note.pose.age if note.pose else 0.0), note))
             if view := note.view:
                 shift = stamp - note.stamp
-                glimpses = {
-                    key: Glimpse(ray._replace(stamp=ray.stamp + shift), samples)
-                    for key, (ray, samples) in view.glimpses.items()
+                snapshots = {
+                    key: Snapshot(ray._replace(stamp=ray.stamp + shift), samples)
+                    for key, (ray, samples) in view.snapshots.items()
                 }
-                self.view, self.viewed_at = view._replace(glimpses=glimpses), stamp
+                self.view, self.viewed_at = view._replace(snapshots=snapshots), stamp
         if note.sees_you:
             self.watched_at = now
         rays = []

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 
-from bearing_localization.core.names import is_ros_name
-from bearing_localization.core.readings import Estimate
+from bearing_localization.fleet.names import is_ros_name
+from bearing_localization.fleet.readings import Estimate
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.notes import Note, key_of
 from bearing_localization.sensing.briefing import Briefing

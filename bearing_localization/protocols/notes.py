@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.readings import POSITION_ONLY, Estimate, Vector
+from bearing_localization.fleet.readings import POSITION_ONLY, Estimate, Vector
+from bearing_localization.geometry.rotations import IDENTITY
 from bearing_localization.protocols.linear.probes import PROBES
 from bearing_localization.sensing.faults import Refusal
-from bearing_localization.sensing.rotations import IDENTITY
 from bearing_localization.sensing.sightings import Ray
 from bearing_localization.sensing.validation import FARTHEST_M, FASTEST_MPS, unit
 
@@ -25,7 +25,7 @@ SHARED_ERRORS = 48
 
 _FORMAT = 2
 _HEADER = struct.Struct("<2BH2BHd")
-_SEES_YOU, _DISPUTED, _BUNDLE, _POSE, _DOUBTED, _WANTS_VIEW, _BLAME, _TAGS, _ESTIMATE = (
+_SEES_YOU, _DISPUTED, _BUNDLE, _POSE, _DOUBTED, _WANTS_VIEW, _EXCLUSION, _TAGS, _ESTIMATE = (
     1 << n for n in range(9)
 )
 _LARGEST_NUMBER = 1e12
@@ -33,7 +33,7 @@ _LARGEST_NUMBER = 1e12
 _STEPS = 127
 
 
-class Pose(NamedTuple):
+class SharedPose(NamedTuple):
     """Where a robot that runs `tracking` takes itself to be."""
 
     position: np.ndarray
@@ -46,7 +46,7 @@ class Pose(NamedTuple):
     """How long before the note's stamp it held."""
 
 
-class Glimpse(NamedTuple):
+class Snapshot(NamedTuple):
     ray: Ray
     """In the robot's own frame, as if made from where it is at the note's stamp."""
     samples: int
@@ -61,13 +61,13 @@ class View(NamedTuple):
     velocity: Vector
     """In the robot's own frame."""
     speed_sigma: float
-    glimpses: dict[int, Glimpse]
+    snapshots: dict[int, Snapshot]
     """By the `key_of` their target."""
     facing: float = 0.0
     """The body's yaw in the robot's own frame."""
 
 
-class Blame(NamedTuple):
+class Exclusion(NamedTuple):
     """An anchor that the sender has found to be wrong."""
 
     anchor: int
@@ -113,10 +113,10 @@ class Note(NamedTuple):
     """In the global frame, as far as the sender knows it."""
     bundle: np.ndarray | None = None
     """A position and its probes, from a robot that runs a linear protocol."""
-    pose: Pose | None = None
+    pose: SharedPose | None = None
     wants_view: bool = False
     view: View | None = None
-    blame: Blame | None = None
+    exclusion: Exclusion | None = None
     estimate: Copy | None = None
 
 
@@ -126,8 +126,8 @@ def key_of(name: str) -> int:
 
 def pack(note: Note) -> bytes:
     pose, view, d = note.pose, note.view, len(note.velocity)
-    glimpses = view.glimpses.values() if view else ()
-    has_tags = any(ray.tag for ray in (*note.rays, *(each.ray for each in glimpses)))
+    snapshots = view.snapshots.values() if view else ()
+    has_tags = any(ray.tag for ray in (*note.rays, *(each.ray for each in snapshots)))
     marks = {
         _SEES_YOU: note.sees_you,
         _DISPUTED: note.disputed,
@@ -135,18 +135,18 @@ def pack(note: Note) -> bytes:
         _POSE: pose is not None,
         _DOUBTED: pose is not None and pose.is_doubted,
         _WANTS_VIEW: note.wants_view,
-        _BLAME: note.blame is not None,
+        _EXCLUSION: note.exclusion is not None,
         _TAGS: has_tags,
         _ESTIMATE: note.estimate is not None,
     }
     flags = sum(flag for flag in marks if marks[flag])
-    counts = len(note.rays), len(view.glimpses) if view else 0, min(note.hops, 0xFFFF)
+    counts = len(note.rays), len(view.snapshots) if view else 0, min(note.hops, 0xFFFF)
     parts = [_HEADER.pack(_FORMAT, d, flags, *counts, note.stamp), _floats(*note.velocity)]
     parts += [_pack_ray(ray, has_tags) for ray in note.rays]
-    if view and view.glimpses:
+    if view and view.snapshots:
         precision = 1 / math.sqrt(view.compass_variance)
         parts.append(_floats(precision, view.speed_sigma, view.facing, *view.velocity))
-        for key, (ray, samples) in view.glimpses.items():
+        for key, (ray, samples) in view.snapshots.items():
             parts += struct.pack("<IB", key, min(samples, 255)), _pack_ray(ray, has_tags)
     if note.bundle is not None:
         parts.append(note.bundle.astype("<f8").tobytes())
@@ -155,8 +155,8 @@ def pack(note: Note) -> bytes:
         parts.append(pose.position.astype("<f8").tobytes())
         parts.append(_floats(pose.speed_sigma, pose.tilt_sigma, pose.age, *scales.tolist()))
         parts.append(np.rint(pose.errors / scales[:, None]).astype("i1").tobytes())
-    if note.blame is not None:
-        parts.append(struct.pack("<If", *note.blame))
+    if note.exclusion is not None:
+        parts.append(struct.pack("<If", *note.exclusion))
     if (copy := note.estimate) is not None:
         parts += struct.pack("<I", copy.frame), _floats(*copy.orientation, copy.yaw_variance)
         numbers = np.concatenate([copy.position, copy.covariance[_upper(d)]])
@@ -179,13 +179,15 @@ def unpack(data: bytes, dimension: int) -> Note:
     view = reader.view(dimension, view_count) if view_count else None
     bundle = reader.rows("<f8", 1 + PROBES, dimension) if flags & _BUNDLE else None
     pose = reader.pose(dimension, bool(flags & _DOUBTED)) if flags & _POSE else None
-    blame = Blame(*reader.numbers("<If")) if flags & _BLAME else None
+    exclusion = Exclusion(*reader.numbers("<If")) if flags & _EXCLUSION else None
     copy = reader.copy(dimension) if flags & _ESTIMATE else None
     if reader.end != len(data) or math.hypot(*velocity) > FASTEST_MPS:
         raise _unreadable()
     marks = bool(flags & _SEES_YOU), bool(flags & _DISPUTED)
     wants_view = bool(flags & _WANTS_VIEW)
-    return Note(stamp, velocity, *marks, hops, rays, bundle, pose, wants_view, view, blame, copy)
+    return Note(
+        stamp, velocity, *marks, hops, rays, bundle, pose, wants_view, view, exclusion, copy
+    )
 
 
 @cache
@@ -232,20 +234,20 @@ class _Reader:
 
     def view(self, dimension: int, count: int) -> View:
         precision, speed_sigma, facing, *velocity = self.numbers(f"<{3 + dimension}f")
-        glimpses = {}
+        snapshots = {}
         for _ in range(count):
             key, samples = self.numbers("<IB")
-            glimpses[key] = Glimpse(self.ray(dimension), samples)
+            snapshots[key] = Snapshot(self.ray(dimension), samples)
         variance = precision**-2 if precision > 1e-6 else math.inf
-        return View(variance, tuple(velocity), speed_sigma, glimpses, facing)
+        return View(variance, tuple(velocity), speed_sigma, snapshots, facing)
 
-    def pose(self, dimension: int, is_doubted: bool) -> Pose:
+    def pose(self, dimension: int, is_doubted: bool) -> SharedPose:
         position = self.numbers(f"<{dimension}d")
         speed_sigma, tilt_sigma, age, *scales = self.numbers(f"<{dimension + 5}f")
         if math.hypot(*position, _STEPS * math.hypot(*scales)) > FARTHEST_M:
             raise _unreadable()
         errors = self.rows("i1", dimension + 2, SHARED_ERRORS) * np.array(scales)[:, None]
-        return Pose(np.array(position), errors, speed_sigma, tilt_sigma, is_doubted, age)
+        return SharedPose(np.array(position), errors, speed_sigma, tilt_sigma, is_doubted, age)
 
     def copy(self, dimension: int) -> Copy:
         """Its position and covariance are checked with any other estimate's."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Reading
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.readings import Estimate, Reading
+from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.protocols.anchor import FixedAnchor, MovingAnchor
 from bearing_localization.protocols.digest import Digest, Digester
 from bearing_localization.protocols.estimator import Context, Estimator
@@ -47,6 +47,7 @@ class Robot:
         self.name = name
         self.briefing = briefing.for_robot(name)
         self.faults = Faults()
+        self._sensor_faults = Faults(self.faults)
         self.estimate: Estimate | None = None
         self._start = briefing.centre if start is None else start
         self._is_anchor = briefing.is_anchor(name)
@@ -123,7 +124,7 @@ class Robot:
             try:
                 neighbourhood.see(now, target, self._estimator.prepare(target, ray))
             except Refusal as refusal:
-                self.faults.refuse(now, self.sensors.topics.sightings, refusal)
+                self._sensor_faults.refuse(now, self.sensors.topics.sightings, refusal)
         neighbourhood.expire(now)
         self.estimate = estimate = with_tag_doubt(self.briefing, self.name, self._update(now))
         if disputed := now - self._twin_at < _TWIN_MEMORY_S:
@@ -158,7 +159,7 @@ class Robot:
             suspects.append(Suspect(self.name, "odometry", flaw))
         has_fix = self.estimate is not None and self.briefing.has_fix(self.estimate.covariance)
         cause = "" if has_fix else likely_cause(self.health(now))
-        faults = self._digester.new_faults(self.faults, self.sensors.topics)
+        faults = self._digester.new_faults(self._sensor_faults)
         insight, no_rays = self._estimator.insight(), np.empty(0)
         digest = Digest(now, [], no_rays, velocity, travel, insight, suspects, cause, faults)
         return self._digester.filled(digest)
@@ -186,8 +187,7 @@ class Robot:
 
     def _notes(self, now: float, estimate: Estimate, disputed: bool) -> dict[str, Note]:
         notes, velocity = {}, None
-        # `tracking` waits for a neighbour's note anyway, so the estimate may as well come with it.
-        copy = Copy.of(estimate) if isinstance(self._estimator, Tracking) else None
+        copy = Copy.of(estimate) if self._estimator.copies_estimate else None
         for neighbour in self._context.neighbourhood.in_touch(now):
             if not self.briefing.is_anchor(neighbour.name):
                 velocity = velocity or self._estimator.velocity(now)
@@ -215,7 +215,7 @@ class Robot:
 
     def _forget(self, earlier: Sensors | None) -> None:
         name, briefing = self.name, self.briefing
-        sensors = Sensors(name, briefing, self.faults, earlier)
+        sensors = Sensors(name, briefing, self._sensor_faults, earlier)
         self._context = Context(name, briefing, sensors, Neighbourhood(name, briefing), self.faults)
         self._started_at = math.inf
         self._twin_at = -math.inf

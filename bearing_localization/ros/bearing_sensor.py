@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.publisher import Publisher
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Vector
 from bearing_localization.io.messages import seconds, xyz, xyzw
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.outgoing import (

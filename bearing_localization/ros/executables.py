@@ -6,7 +6,7 @@ import json
 import os
 import sys
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.ros.stopping import StopRequest
 
 

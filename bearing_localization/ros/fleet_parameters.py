@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import asdict, replace
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet, Mount, Tag
-from bearing_localization.core.names import is_ros_topic, require_ros_name
-from bearing_localization.core.network import Network
-from bearing_localization.core.settings import SENSOR_SETTINGS, Settings
-from bearing_localization.core.wiring import TOPIC_KEYS, Camera, Wiring, topic_problem
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet, Mount, Tag
+from bearing_localization.fleet.names import is_ros_topic, require_ros_name
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.settings import SENSOR_SETTINGS, Settings
+from bearing_localization.fleet.wiring import TOPIC_KEYS, Camera, Wiring, topic_problem
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.ros.parameters import Parameters
 

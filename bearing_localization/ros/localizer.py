@@ -12,9 +12,9 @@ from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 from std_msgs.msg import UInt8MultiArray
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.names import is_ros_name
-from bearing_localization.core.readings import Odometry, Reading
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import is_ros_name
+from bearing_localization.fleet.readings import Odometry, Reading
 from bearing_localization.protocols.digest import PERIOD_S as DIGEST_PERIOD_S
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import diagnostics, topics

@@ -11,8 +11,8 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 
-from bearing_localization.core.readings import Estimate, Odometry
-from bearing_localization.core.wiring import is_named_after
+from bearing_localization.fleet.readings import Estimate, Odometry
+from bearing_localization.fleet.wiring import is_named_after
 from bearing_localization.io.inputs import TRANSFORMS
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import topics

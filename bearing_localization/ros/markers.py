@@ -12,9 +12,9 @@ from scipy.special import chdtri
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bearing_localization.core.readings import Estimate
+from bearing_localization.fleet.readings import Estimate
 from bearing_localization.monitor.monitor import Review
-from bearing_localization.protocols.tracking.state import UNKNOWN_YAW_VARIANCE
+from bearing_localization.protocols.tracking.model.state import UNKNOWN_YAW_VARIANCE
 from bearing_localization.ros.outgoing import set_xyz, set_xyzw
 from bearing_localization.sensing.briefing import Briefing
 

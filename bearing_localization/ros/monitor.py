@@ -10,9 +10,9 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from bearing_localization.core.names import is_ros_name
-from bearing_localization.core.readings import Estimate, Reading
-from bearing_localization.core.wiring import SIGHTINGS, is_named_after
+from bearing_localization.fleet.names import is_ros_name
+from bearing_localization.fleet.readings import Estimate, Reading
+from bearing_localization.fleet.wiring import SIGHTINGS, is_named_after
 from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import READING_PERIOD_S

@@ -11,11 +11,11 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import MultiArrayDimension, UInt8MultiArray
 
-from bearing_localization.core.readings import POSITION_ONLY, Estimate, Vector
+from bearing_localization.fleet.readings import POSITION_ONLY, Estimate, Vector
+from bearing_localization.geometry.rotations import IDENTITY
 from bearing_localization.protocols.digest import Digest
 from bearing_localization.protocols.digest import pack as pack_digest
 from bearing_localization.protocols.notes import Note, pack
-from bearing_localization.sensing.rotations import IDENTITY
 
 
 def stamp_of(nanoseconds: int) -> Time:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.io.files.params_file import mentions
 
 Table = TypeVar("Table")

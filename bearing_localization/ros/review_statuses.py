@@ -8,8 +8,8 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from bearing_localization.core.readings import VerdictSample
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.readings import VerdictSample
+from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.io.messages import seconds
 from bearing_localization.monitor.monitor import Review
 from bearing_localization.monitor.states import RobotReview

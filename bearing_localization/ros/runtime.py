@@ -17,7 +17,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.ros.stopping import StopRequest
 
 try:

@@ -8,9 +8,9 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Reading
-from bearing_localization.core.wiring import Input
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Reading
+from bearing_localization.fleet.wiring import Input
 from bearing_localization.io.detectors import DETECTORS
 from bearing_localization.io.inputs import BEARING, CAMERA_INFO, IMU, ODOMETRY, converters, hints
 from bearing_localization.ros import topics

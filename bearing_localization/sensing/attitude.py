@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
-from bearing_localization.core.readings import Vector
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.geometry.rotations import compose, invert, rotation_vector, yaw_of
 from bearing_localization.sensing.history import Orientations
-from bearing_localization.sensing.rotations import compose, invert, rotation_vector, yaw_of
 
 HOLD_S = 0.25
 """An orientation is continued for this long, and samples this close count as dense."""

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.fleet import Fleet, Mount, Tag
-from bearing_localization.core.readings import Estimate, Vector
-from bearing_localization.core.settings import Settings
-from bearing_localization.core.wiring import FleetWiring
-from bearing_localization.sensing.rotations import from_rpy
+from bearing_localization.fleet.fleet import Fleet, Mount, Tag
+from bearing_localization.fleet.readings import Estimate, Vector
+from bearing_localization.fleet.settings import Settings
+from bearing_localization.fleet.wiring import FleetWiring
+from bearing_localization.geometry.rotations import from_rpy
 
 # A velocity error, or an unmeasured velocity, keeps its value for about this long.
 VELOCITY_MEMORY_S = 2.0

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.fleet import Tag
-from bearing_localization.core.readings import Calibration, Detection, Detections, Vector
-from bearing_localization.core.wiring import Camera
+from bearing_localization.fleet.fleet import Tag
+from bearing_localization.fleet.readings import Calibration, Detection, Detections, Vector
+from bearing_localization.fleet.wiring import Camera
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
 from bearing_localization.sensing.frames import Frame, Frames

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
 
 _REMEMBERED_S = 5.0
 _LONGEST_QUOTE = 60
@@ -23,22 +22,24 @@ def quoted(text: str) -> str:
 
 
 class Faults:
-    def __init__(self) -> None:
+    def __init__(self, whole: Faults | None = None) -> None:
+        """What is recorded here is recorded in `whole` too."""
         self.counts: Counter[str] = Counter()
         self._latest: dict[str, tuple[float, str]] = {}
-        self._topics: dict[str, str] = {}
+        self._whole = whole
 
     def record(self, now: float, kind: str, detail: str, count: int = 1, topic: str = "") -> None:
         self.counts[kind] += count
         self._latest[kind] = now, f"{topic}: {detail}" if topic else detail
-        self._topics[kind] = topic
+        if self._whole:
+            self._whole.record(now, kind, detail, count, topic)
 
     def refuse(self, now: float, topic: str, refusal: Refusal) -> None:
         self.record(now, refusal.kind, f"dropped {refusal}", topic=topic)
 
-    def details(self, topics: Collection[str]) -> dict[str, str]:
-        """The latest of each kind, where that was on one of these topics."""
-        return {k: detail for k, (_, detail) in self._latest.items() if self._topics[k] in topics}
+    def details(self) -> dict[str, str]:
+        """The latest of each kind."""
+        return {kind: detail for kind, (_, detail) in self._latest.items()}
 
     def summary(self) -> list[str]:
         return [

@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from bearing_localization.core.readings import StaticTransforms, Vector
-from bearing_localization.core.wiring import is_named_after
+from bearing_localization.fleet.readings import StaticTransforms, Vector
+from bearing_localization.fleet.wiring import is_named_after
+from bearing_localization.geometry.rotations import IDENTITY, compose, from_rpy, invert, rotate
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import quoted
-from bearing_localization.sensing.rotations import IDENTITY, compose, from_rpy, invert, rotate
 from bearing_localization.sensing.static_tree import StaticTree, chained
 
 _OPTICAL_AXES = from_rpy(-math.pi / 2, 0.0, -math.pi / 2)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 
-from bearing_localization.core.readings import Vector
-from bearing_localization.sensing.rotations import slerp
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.geometry.rotations import slerp
 
 ODOMETRY_TIMEOUT_S = 1.5
 _TREND_S = 0.09

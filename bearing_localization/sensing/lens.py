@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from bearing_localization.core.readings import Calibration, Vector
+from bearing_localization.fleet.readings import Calibration, Vector
 from bearing_localization.sensing.faults import Refusal, quoted
 
 _PINHOLES = ("plumb_bob", "rational_polynomial")

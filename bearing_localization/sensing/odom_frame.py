@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Odometry, Vector
+from bearing_localization.fleet.readings import Estimate, Odometry, Vector
+from bearing_localization.geometry.rotations import compose, invert, rotate
 from bearing_localization.sensing.frames import BODY
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S
-from bearing_localization.sensing.rotations import compose, invert, rotate
 from bearing_localization.sensing.sensors import Sensors
 from bearing_localization.sensing.validation import FARTHEST_M
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from bearing_localization.core.readings import Odometry, Vector
+from bearing_localization.fleet.readings import Odometry, Vector
+from bearing_localization.geometry.rotations import invert, rotate
 from bearing_localization.sensing.attitude import Attitude
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Refusal
 from bearing_localization.sensing.frames import BODY, GLOBAL, Frame, Frames
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer
-from bearing_localization.sensing.rotations import invert, rotate
 from bearing_localization.sensing.twist_check import TwistCheck
 from bearing_localization.sensing.validation import FASTEST_MPS, HUGE_VARIANCE, declared, unit
 

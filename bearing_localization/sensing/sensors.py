@@ -6,7 +6,7 @@ without one it is turned about z by an angle that `tracking` finds.
 
 from __future__ import annotations
 
-from bearing_localization.core.readings import (
+from bearing_localization.fleet.readings import (
     Bearing,
     Calibration,
     Detections,

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.names import is_ros_name
-from bearing_localization.core.readings import Bearing, Detections, Vector
+from bearing_localization.fleet.names import is_ros_name
+from bearing_localization.fleet.readings import Bearing, Detections, Vector
+from bearing_localization.geometry.rotations import compose, rotate
 from bearing_localization.sensing.attitude import HOLD_S, Attitude
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.cameras import Cameras, Sighting
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
 from bearing_localization.sensing.frames import GLOBAL, Frame
-from bearing_localization.sensing.rotations import compose, rotate
 from bearing_localization.sensing.validation import unit
 
 _MOST_WAITING = 2000

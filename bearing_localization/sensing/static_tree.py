@@ -6,8 +6,8 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from bearing_localization.core.readings import Joint, Vector
-from bearing_localization.sensing.rotations import IDENTITY, compose, invert, is_same, rotate
+from bearing_localization.fleet.readings import Joint, Vector
+from bearing_localization.geometry.rotations import IDENTITY, compose, invert, is_same, rotate
 
 _MOST_JOINTS = 20_000
 _LONGEST_NAME = 255

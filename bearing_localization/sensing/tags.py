@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Vector
+from bearing_localization.geometry.rotations import IDENTITY, rotate
 from bearing_localization.sensing.briefing import Briefing
-from bearing_localization.sensing.rotations import IDENTITY, rotate
 from bearing_localization.sensing.sightings import Ray
 
 # A tag that may be anywhere on a circle has this share of the squared radius on each axis.

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
-from bearing_localization.core.readings import Vector
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.geometry.rotations import invert, rotate, slerp
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S
-from bearing_localization.sensing.rotations import invert, rotate, slerp
 from bearing_localization.sensing.validation import FARTHEST_M, FASTEST_MPS
 
 _SPAN_S = 0.3

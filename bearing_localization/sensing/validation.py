@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Vector
 from bearing_localization.sensing.faults import Refusal, quoted
 
 FARTHEST_M = 1e9

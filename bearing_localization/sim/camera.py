@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
-from bearing_localization.core.settings import check_settings, setting
-from bearing_localization.sensing.rotations import invert, rotate
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.fleet.settings import check_settings, setting
+from bearing_localization.geometry.rotations import invert, rotate
 from bearing_localization.sim.random_networks import perturb
 
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
-from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
-from bearing_localization.sensing.rotations import (
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.geometry.rotations import (
     compose,
     from_rpy,
     invert,
@@ -18,6 +17,7 @@ from bearing_localization.sensing.rotations import (
     rotation_vector,
     yaw_of,
 )
+from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 
 # In m/s² and rad/s². A harder change of speed must last for two steps to be believed.
 _SUDDEN = 3.0

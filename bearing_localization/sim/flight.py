@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Arrival, Bearing, Odometry, TruePosition
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Arrival, Bearing, Odometry, TruePosition
+from bearing_localization.geometry.rotations import compose, from_rpy, invert, rotate
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S, Briefing
-from bearing_localization.sensing.rotations import compose, from_rpy, invert, rotate
 from bearing_localization.sim.camera import Camera
 
 _STEP_S = 0.05

@@ -8,15 +8,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Estimate
-from bearing_localization.protocols.notes import Note
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Estimate
+from bearing_localization.protocols.notes import Note, pack
 from bearing_localization.protocols.robot import Output, Robot
 from bearing_localization.sensing.briefing import Briefing
 
 
 class LinkedFleet:
-    """A message is dropped with probability `loss`, else arrives 0 to `delay` rounds late."""
+    """A message is dropped with probability `loss`, else arrives 0 to `delay` rounds late.
+
+    With `packs`, notes travel as the bytes that nodes send, whose numbers are rounded.
+    """
 
     def __init__(
         self,
@@ -25,13 +28,14 @@ class LinkedFleet:
         delay: int = 0,
         seed: int = 0,
         starts: Mapping[str, np.ndarray] | None = None,
+        packs: bool = False,
     ) -> None:
         self.briefing = Briefing.of(fleet)
         self.robots = {
             name: Robot(name, self.briefing, (starts or {}).get(name)) for name in fleet.robots
         }
         self.rounds = 0
-        self._loss, self._delay = loss, delay
+        self._loss, self._delay, self._packs = loss, delay, packs
         self._rng = random.Random(seed)
         self._in_flight: defaultdict[int, list[tuple[str, Robot, Estimate | Note]]]
         self._in_flight = defaultdict(list)
@@ -63,7 +67,7 @@ class LinkedFleet:
                 self._send(sender, robot, outputs[sender].estimate)
         for sender, robot, message in self._in_flight.pop(self.rounds, []):
             if isinstance(message, Note):
-                robot.read(now, sender, message)
+                robot.read(now, sender, pack(message) if self._packs else message)
             else:
                 robot.hear(now, sender, message)
         return outputs

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from bearing_localization.core.network import Network
+from bearing_localization.fleet.network import Network
 
 
 def perturb(directions: np.ndarray, sigma_deg: float, rng: np.random.Generator) -> np.ndarray:

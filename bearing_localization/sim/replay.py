@@ -6,10 +6,10 @@ import logging
 import math
 from collections.abc import Iterable, Iterator
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Arrival, Estimate, TruePosition, VerdictSample
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Arrival, Estimate, TruePosition, VerdictSample
 from bearing_localization.monitor.monitor import Monitor
-from bearing_localization.protocols.digest import PERIOD_S
+from bearing_localization.protocols.digest import PERIOD_S, pack
 from bearing_localization.sim.links import LinkedFleet
 
 logger = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ def replay(
     fleet: Fleet, arrivals: Iterable[Arrival]
 ) -> Iterator[tuple[str, Estimate] | VerdictSample]:
     """Each estimate rests only on what had arrived by its stamp."""
-    linked = LinkedFleet(fleet)
+    linked = LinkedFleet(fleet, packs=True)
     monitor = Monitor(fleet)
     rate_hz = fleet.settings.rate_hz
     ticks_per_round = math.ceil(LEAST_OUTPUT_HZ / rate_hz)
@@ -43,7 +43,7 @@ def replay(
                 yield from ((name, estimate) for name, estimate in ahead if estimate)
             if ticks % ticks_per_review == 0:
                 for robot in linked.robots.values():
-                    monitor.take_digest(now, robot.name, robot.digest(now))
+                    monitor.take_digest(now, robot.name, pack(robot.digest(now)))
                 yield monitor.sample(now)
             ticks += 1
         if name in linked.robots and not isinstance(content, TruePosition):

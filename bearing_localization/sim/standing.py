@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
-from bearing_localization.core.readings import Bearing, Estimate
-from bearing_localization.core.settings import default_max_error
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.readings import Bearing, Estimate
+from bearing_localization.fleet.settings import default_max_error
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sim.links import LinkedFleet
 from bearing_localization.sim.random_networks import perturb

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Vector
-from bearing_localization.core.settings import check_settings, setting
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.fleet.settings import check_settings, setting
 from bearing_localization.sensing.faults import Refusal
 from bearing_localization.sensing.validation import FARTHEST_M, unit
 from bearing_localization.sim.camera import Camera

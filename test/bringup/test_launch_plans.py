@@ -8,7 +8,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is missing: source it, or install the
 
 from bearing_localization.bringup import launch_plans
 from bearing_localization.bringup.launch_arguments import Arguments
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.io.files.fleet_file import load_fleet
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"

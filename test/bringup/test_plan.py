@@ -4,7 +4,7 @@ import pytest
 
 from bearing_localization.bringup.isolation import free_domain, local_environment
 from bearing_localization.bringup.plan import plan_demo, plan_nodes
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.files.installed import example_fleet
 

@@ -27,7 +27,7 @@ def as_csv(tmp_path):
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys; from bearing_localization import check, solve; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "bearing_localization.core.analysis" in loaded
+    assert "bearing_localization.analysis.check" in loaded
     assert not {"scipy", "matplotlib", "rclpy", "yaml"} & set(loaded)
 
 

@@ -3,8 +3,8 @@ import pytest
 from paper_networks import EXPECTED, LOCALIZABLE, NOT_LOCALIZABLE, path_of
 
 from bearing_localization import load, solve
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.io.files.fleet_file import write_fleet
 from bearing_localization.sim.random_networks import random_network
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
-from bearing_localization.core.readings import Bearing, Odometry, TruePosition
-from bearing_localization.sensing.rotations import rotate
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.readings import Bearing, Odometry, TruePosition
+from bearing_localization.geometry.rotations import rotate
 from bearing_localization.sim.camera import Camera
 from bearing_localization.sim.flight import Flight
 from bearing_localization.sim.links import LinkedFleet

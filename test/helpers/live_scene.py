@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.ros import fleet_node
 from bearing_localization.ros.outgoing import bearing_message, set_xyz, stamp_of
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import approx_fprime
 from scipy.sparse.linalg import spsolve
 
 from bearing_localization import Network
@@ -160,3 +161,8 @@ def corridor(nodes, dimension, width, reach, sigma_deg, seed, anchors=2):
     noisy = unit(exact + rng.normal(0, np.radians(sigma_deg), exact.shape))
     limits = {"bearing_sigma_deg": sigma_deg, "bearing_max_error_deg": 3 * sigma_deg}
     return network_of(points[order], anchors, pairs, noisy, **limits)
+
+
+def derivative(function, at):
+    rows = range(len(function(at)))
+    return np.array([approx_fprime(at, lambda x, row=row: function(x)[row], 1e-7) for row in rows])

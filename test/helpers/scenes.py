@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
-from bearing_localization.core.readings import (
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.readings import (
     Arrival,
     Bearing,
     Estimate,
@@ -21,7 +21,7 @@ from bearing_localization.core.readings import (
     Odometry,
     TruePosition,
 )
-from bearing_localization.sensing.rotations import from_rpy, yaw_of
+from bearing_localization.geometry.rotations import from_rpy, yaw_of
 from bearing_localization.sim.links import LinkedFleet
 
 START, STEP = 100.0, 0.1

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
-from bearing_localization.core.readings import Bearing, Odometry
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.readings import Bearing, Odometry
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sim.random_networks import perturb

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scenes import START, STEP
 
-from bearing_localization.core.readings import TruePosition
+from bearing_localization.fleet.readings import TruePosition
 from bearing_localization.monitor.monitor import Monitor, Review
 from bearing_localization.protocols.digest import pack
 from bearing_localization.sim.links import LinkedFleet

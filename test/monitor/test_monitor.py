@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from standing_robots import ANCHORS, STILL, small_fleet
 
-from bearing_localization.core.fleet import Mount
-from bearing_localization.core.readings import Bearing, Estimate
+from bearing_localization.fleet.fleet import Mount
+from bearing_localization.fleet.readings import Bearing, Estimate
 from bearing_localization.monitor.monitor import Monitor
 
 PLACES = {**{name: np.array(p) for name, p in ANCHORS.items()}, "r": np.array([4.0, 3.0])}

@@ -7,7 +7,7 @@ import pytest
 from scenes import CORNERS, DRONES, PAIR, SOLO, SOLO_TWO, YARD, circle, ramp, vec
 from watched_scenes import watch
 
-from bearing_localization.core.readings import Bearing
+from bearing_localization.fleet.readings import Bearing
 
 TWO = YARD.but(paths={name: YARD.paths[name] for name in ("r0", "r2")}, reach=40, seconds=16)
 

@@ -28,7 +28,9 @@ def fitted(readings):
             fit.move(robot, Step(TRAVELS[robot], np.zeros(3), DRIFTS**2, 1.0))
         places, sigmas = STARTS + second * TRAVELS, np.full(len(LINES), SIGMA)
         gaps = places[LINES[:, 1]] - places[LINES[:, 0]]
-        fit.add(Misses(*LINES.T, gaps, gaps, angles[:, None], sigmas, sigmas, sigmas < 0), {}, 0.0)
+        seen = azimuths(places) + angles
+        directions = np.c_[np.cos(seen), np.sin(seen)]
+        fit.add(Misses(*LINES.T, gaps, directions, sigmas, sigmas, sigmas < 0), {}, 0.0)
     return fit
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import PAIR, START, ladder, play
 
-from bearing_localization.core.readings import Bearing
+from bearing_localization.fleet.readings import Bearing
 from bearing_localization.protocols.notes import Copy, pack, unpack
 from bearing_localization.protocols.robot import Robot
 

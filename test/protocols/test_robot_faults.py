@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from standing_robots import ANCHORS, STILL, look, next_time, robot_among, small_fleet
 
-from bearing_localization.core.readings import Bearing, Estimate, Imu, Odometry
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.readings import Bearing, Estimate, Imu, Odometry
+from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.protocols.linear.probes import PROBES
 from bearing_localization.protocols.notes import (
     SHARED_ERRORS,
-    Blame,
     Copy,
-    Glimpse,
+    Exclusion,
     Note,
-    Pose,
+    SharedPose,
+    Snapshot,
     View,
     key_of,
     pack,
@@ -241,9 +241,11 @@ def test_a_moving_neighbours_wrong_clock_is_reported_and_costs_nothing(protocol,
 def test_a_note_survives_packing():
     bundle, ray = np.arange(2.0 * (1 + PROBES)).reshape(-1, 2), Ray(7.5, (0.0, 1.0), (0.25, 0.0))
     errors = np.random.default_rng(0).normal(size=(4, SHARED_ERRORS))
-    pose = Pose(np.array([5e6, 0.001]), errors, 0.5, 0.0, True, 0.125)
-    view = View(INF, (1.0, -0.5), 0.5, {key_of("a"): Glimpse(ray, 9)})
-    note = Note(1.8e9, (0.5, -1.0), True, False, 3, (ray,), bundle, pose, True, view, Blame(7, 2.0))
+    pose = SharedPose(np.array([5e6, 0.001]), errors, 0.5, 0.0, True, 0.125)
+    view = View(INF, (1.0, -0.5), 0.5, {key_of("a"): Snapshot(ray, 9)})
+    note = Note(
+        1.8e9, (0.5, -1.0), True, False, 3, (ray,), bundle, pose, True, view, Exclusion(7, 2.0)
+    )
     again = unpack(pack(note), 2)
     assert again._replace(bundle=None, pose=None) == note._replace(bundle=None, pose=None)
     assert (again.bundle == bundle).all() and (again.pose.position == pose.position).all()
@@ -296,9 +298,9 @@ def test_fuzzed_messages_neither_crash_nor_poison(robot, seed):
             rng.choice([1e-4, INF]),
             (1.0, 0.0),
             0.0,
-            {key_of(name): Glimpse(ray, 3) for name in "abr"},
+            {key_of(name): Snapshot(ray, 3) for name in "abr"},
         )
-        pose = Pose(np.array([rng.gauss(0, 9), 0]), errors, age=rng.gauss(0, 9))
+        pose = SharedPose(np.array([rng.gauss(0, 9), 0]), errors, age=rng.gauss(0, 9))
         note = Note(stamp, (0, 0), True, False, 1, (ray,), bundle, pose, True, view)
         packed = bytearray(pack(note._replace(estimate=Copy.of(estimate))))
         packed[rng.randrange(len(packed))] = rng.randrange(256)

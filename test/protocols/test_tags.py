@@ -8,9 +8,9 @@ import pytest
 from scenes import CORNERS, PAIR, START, Scene, circle, play
 from scipy.spatial.transform import Rotation
 
-from bearing_localization.core.fleet import Tag
-from bearing_localization.core.readings import Bearing, Detection, Detections, TruePosition
-from bearing_localization.core.wiring import Camera, FleetWiring, Wiring
+from bearing_localization.fleet.fleet import Tag
+from bearing_localization.fleet.readings import Bearing, Detection, Detections, TruePosition
+from bearing_localization.fleet.wiring import Camera, FleetWiring, Wiring
 from bearing_localization.protocols.notes import Note, pack, unpack
 from bearing_localization.sensing.sightings import Ray
 from bearing_localization.sim.replay import replay

@@ -9,7 +9,7 @@ import network_drill
 import pytest
 from hosts import sealed, why_impossible
 
-from bearing_localization.core.settings import PROTOCOLS
+from bearing_localization.fleet.settings import PROTOCOLS
 
 
 @pytest.fixture(scope="module")

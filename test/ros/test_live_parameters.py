@@ -9,8 +9,8 @@ import pytest
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.parameter import Parameter
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.settings import Settings
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.settings import Settings
 from bearing_localization.ros.runtime import make_node, ros_session
 
 ros = live.ros

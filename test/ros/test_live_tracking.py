@@ -10,11 +10,11 @@ import pytest
 from live_scene import FOLLOWERS, position_of
 from visualization_msgs.msg import MarkerArray
 
+from bearing_localization.geometry.rotations import from_rpy, rotate, yaw_of
 from bearing_localization.io.messages import xyzw
 from bearing_localization.ros.diagnostics import OK, WARN
 from bearing_localization.ros.inbox import Inbox
 from bearing_localization.ros.topics import MARKERS
-from bearing_localization.sensing.rotations import from_rpy, rotate, yaw_of
 
 ros, scene = live.ros, live_scene.scene
 

@@ -8,8 +8,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 from standing_robots import STILL, small_fleet
 
-from bearing_localization.core.fleet import Mount, Tag
-from bearing_localization.core.readings import (
+from bearing_localization.fleet.fleet import Mount, Tag
+from bearing_localization.fleet.readings import (
     Bearing,
     Calibration,
     Detection,
@@ -19,7 +19,7 @@ from bearing_localization.core.readings import (
     Joint,
     StaticTransforms,
 )
-from bearing_localization.core.wiring import Camera, FleetWiring, Wiring
+from bearing_localization.fleet.wiring import Camera, FleetWiring, Wiring
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.odom_frame import odom_frame_pose

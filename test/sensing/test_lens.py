@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bearing_localization.core.readings import Calibration
+from bearing_localization.fleet.readings import Calibration
 from bearing_localization.sensing.faults import Refusal
 from bearing_localization.sensing.lens import direction_of
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scenes import SOLO, SOLO_TWO, START, play, turned, vec
 
-from bearing_localization.core.fleet import Mount
-from bearing_localization.core.readings import Imu, Odometry
-from bearing_localization.core.settings import PROTOCOLS
-from bearing_localization.sensing.rotations import compose, from_rpy, rotate
+from bearing_localization.fleet.fleet import Mount
+from bearing_localization.fleet.readings import Imu, Odometry
+from bearing_localization.fleet.settings import PROTOCOLS
+from bearing_localization.geometry.rotations import compose, from_rpy, rotate
 
 each_protocol = pytest.mark.parametrize("protocol", PROTOCOLS)
 WITH_IMU = SOLO_TWO.but(wheel_yaw=True, has_imu=True, seconds=12)

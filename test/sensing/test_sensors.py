@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation, Slerp
 from standing_robots import STILL, robot_among
 
-from bearing_localization.core.fleet import Mount
-from bearing_localization.core.readings import Bearing, Estimate, Imu
-from bearing_localization.core.settings import PROTOCOLS
-from bearing_localization.sensing import rotations
+from bearing_localization.fleet.fleet import Mount
+from bearing_localization.fleet.readings import Bearing, Estimate, Imu
+from bearing_localization.fleet.settings import PROTOCOLS
+from bearing_localization.geometry import rotations
 from bearing_localization.sensing.odom_frame import odom_frame_pose
 
 ANCHORS = {"a": [0, 0, 0], "b": [10, 0, 2], "c": [0, 10, 5]}

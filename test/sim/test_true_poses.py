@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
 from bearing_localization.sensing.faults import Refusal
 from bearing_localization.sim.camera import Camera
 from bearing_localization.sim.true_poses import SimulatedSensors, Simulation, TruePose

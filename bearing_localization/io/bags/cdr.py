@@ -10,7 +10,7 @@ from __future__ import annotations
 import struct
 from functools import lru_cache
 
-from bearing_localization.core.readings import Imu, Odometry, TruePosition
+from bearing_localization.fleet.readings import Imu, Odometry, TruePosition
 
 _LITTLE_ENDIAN = b"\x00\x01"
 _STAMP = struct.Struct("<4xiI")

@@ -6,8 +6,8 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Reading, TruePosition
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Reading, TruePosition
 from bearing_localization.io import messages
 from bearing_localization.io.bags import cdr
 from bearing_localization.io.inputs import IMU, ODOMETRY, converters

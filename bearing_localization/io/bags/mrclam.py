@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.network import Network
-from bearing_localization.core.settings import Settings
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.settings import Settings
 from bearing_localization.io.bags.writer import PlanarMessages, Stamped, write_bag
 from bearing_localization.io.files.fleet_file import write_fleet
 from bearing_localization.io.files.text import error_at, read_text, shown, to_number

@@ -13,10 +13,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import Arrival
-from bearing_localization.core.wiring import SIGHTINGS
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import Arrival
+from bearing_localization.fleet.wiring import SIGHTINGS
 from bearing_localization.io.bags.matching import (
     TRUTH,
     Use,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import yaml
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.io.bags import mcap, sqlite
 from bearing_localization.io.bags.records import Channel, Contents, Record, zstd
 from bearing_localization.io.outputs import progress_bar

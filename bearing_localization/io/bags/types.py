@@ -8,7 +8,7 @@ import sys
 from functools import cache
 from typing import Any
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.io.detectors import APRILTAG, ARUCO, ISAAC, VISION
 
 # By the module that is imported: what pip calls it.

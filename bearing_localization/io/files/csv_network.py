@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.network import Network
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.network import Network
 from bearing_localization.io.files.angles import (
     ANGLE_KEYS,
     ANGLE_LIMITS,

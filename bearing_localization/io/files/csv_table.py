@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 from bearing_localization.io.files.angles import ANGLE_KEYS
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from bearing_localization.core.fleet import Fleet, Mount, Tag
-from bearing_localization.core.settings import SENSOR_SETTINGS
-from bearing_localization.core.wiring import (
+from bearing_localization.fleet.fleet import Fleet, Mount, Tag
+from bearing_localization.fleet.settings import SENSOR_SETTINGS
+from bearing_localization.fleet.wiring import (
     TOPIC_KEYS,
     Camera,
     FleetWiring,

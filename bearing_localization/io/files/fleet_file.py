@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.names import is_ros_topic
-from bearing_localization.core.network import Network
-from bearing_localization.core.settings import Settings, default_max_error
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.names import is_ros_topic
+from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.settings import Settings, default_max_error
 from bearing_localization.io.files.angles import (
     ANGLE_KEYS,
     ANGLE_LIMITS,

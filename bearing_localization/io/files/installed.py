@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from bearing_localization.core.errors import InputError
+from bearing_localization.fleet.errors import InputError
 
 
 def example_fleet(name: str) -> Path:

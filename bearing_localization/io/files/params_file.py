@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from bearing_localization.core.settings import Settings
+from bearing_localization.fleet.settings import Settings
 from bearing_localization.io.files.equipment import EQUIPMENT
 
 _NODES = ("localizer", "monitor", "bearing_sensor")

@@ -7,8 +7,8 @@ import math
 import unicodedata
 from pathlib import Path
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.names import is_ros_name
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import is_ros_name
 
 MAX_NAME_LENGTH = 200
 MAX_COORDINATE = 1e12

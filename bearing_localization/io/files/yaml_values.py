@@ -10,8 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.settings import Settings, default_max_error
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.settings import Settings, default_max_error
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
     coordinate_problem,

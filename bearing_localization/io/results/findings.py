@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from bearing_localization.core.readings import VerdictSample
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.readings import VerdictSample
+from bearing_localization.fleet.suspects import Suspect
 
 # Fewer reports than this are a start-up, or a passing glitch.
 _LEAST_REPORTS = 5

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.fleet import Fleet
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.io.outputs import refuse_overwrite
 from bearing_localization.io.results.recording import Recording
 from bearing_localization.io.results.score import Score, score

@@ -12,11 +12,11 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
+from bearing_localization.analysis.sketch import layout
+from bearing_localization.analysis.solver import Solution
 from bearing_localization.core.edges import Edges, norms
-from bearing_localization.core.errors import InputError
-from bearing_localization.core.network import Network
-from bearing_localization.core.sketch import layout
-from bearing_localization.core.solver import Solution
+from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.network import Network
 from bearing_localization.io.results.report_tracks import plain
 
 _FORMATS = (".png", ".svg", ".pdf")

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.fleet import Fleet
-from bearing_localization.core.readings import (
+from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.readings import (
     Arrival,
     Estimate,
     Odometry,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bearing_localization.core.network import Network
+from bearing_localization.fleet.network import Network
 from bearing_localization.io.results.recording import Recording
 from bearing_localization.io.results.report_tracks import Track, finite, plain
 

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import Vector
+from bearing_localization.fleet.readings import Vector
 from bearing_localization.protocols.estimator import Context
 from bearing_localization.protocols.linear.base import Edges, LinearProtocol
 from bearing_localization.protocols.neighbour import Neighbour

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.core.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Vector
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.linear import probes
 from bearing_localization.protocols.neighbour import Neighbour

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.geometry.angles import wrap
 from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.estimator import Context
-from bearing_localization.protocols.tracking import motion
-from bearing_localization.protocols.tracking.blame import Blames
-from bearing_localization.protocols.tracking.compass import Standing
-from bearing_localization.protocols.tracking.filter import Filter
-from bearing_localization.protocols.tracking.state import Noise, wrapped
+from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
+from bearing_localization.protocols.tracking.filter.kalman import Filter
+from bearing_localization.protocols.tracking.model import motion
+from bearing_localization.protocols.tracking.model.compass import Standing
+from bearing_localization.protocols.tracking.model.state import Noise
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 
 _PERSISTENT_S = 1.0
@@ -24,7 +25,7 @@ def learned(kalman: Filter) -> dict[str, float]:
     noise, mean, layout = kalman.noise, kalman.belief.mean, kalman.belief.layout
     values = {
         "bearing_sigma_deg": math.degrees(noise.sigma(Noise.SCATTER)),
-        "lasting_sigma_deg": math.degrees(noise.sigma(Noise.LASTING)),
+        "lasting_sigma_deg": math.degrees(noise.sigma(Noise.BIAS)),
         "lasting_s": 1 / noise.variances[Noise.RENEWAL],
         "extra_latency_s": mean[layout.lag],
         "heading_offset_deg": math.degrees(math.remainder(mean[layout.yaw], math.tau)),
@@ -48,7 +49,7 @@ def insight(kalman: Filter) -> Insight:
         belief.variance(yaw) + tilt,
         compass.variance if is_believed else math.inf,
         variances[Noise.SCATTER],
-        variances[Noise.LASTING],
+        variances[Noise.BIAS],
         1 / variances[Noise.RENEWAL],
         motion.velocity_noise(kalman.step, kalman.noise)[0] * VELOCITY_MEMORY_S,
         kalman.turned_variance,
@@ -59,7 +60,7 @@ def suspects(context: Context, kalman: Filter) -> list[Suspect]:
     found, name, belief = [], context.name, kalman.belief
     if error := kalman.compass.error(belief):
         detail = (
-            f"{name}'s heading is {math.degrees(wrapped(error)):+.0f}° off, so the sightings have "
+            f"{name}'s heading is {math.degrees(wrap(error)):+.0f}° off, so the sightings have "
             "taken its place: check the declination and the mounts, or set compass: false"
         )
         found.append(Suspect(name, "heading", detail))
@@ -86,12 +87,14 @@ def suspects(context: Context, kalman: Filter) -> list[Suspect]:
     return found
 
 
-def problems(context: Context, now: float, kalman: Filter | None, blames: Blames) -> dict[str, str]:
+def problems(
+    context: Context, now: float, kalman: Filter | None, exclusion: FaultExclusion
+) -> dict[str, str]:
     found = {}
-    if shunned := blames.shunned(now):
+    if excluded := exclusion.excluded(now):
         found["wrong_anchor"] = (
-            f"several robots see {', '.join(shunned[:_MOST_NAMES])} away from the listed position, "
-            "so it is not used: survey it again"
+            f"several robots see {', '.join(excluded[:_MOST_NAMES])} away from the listed "
+            "position, so it is not used: survey it again"
         )
     if kalman is None:
         return found

@@ -6,24 +6,35 @@ import math
 
 import numpy as np
 
-from bearing_localization.core.readings import POSITION_ONLY, Estimate, Vector
-from bearing_localization.core.suspects import Suspect
+from bearing_localization.fleet.readings import POSITION_ONLY, Estimate, Vector
+from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.linear.accelerated import Accelerated
 from bearing_localization.protocols.linear.probes import generator
 from bearing_localization.protocols.neighbour import Neighbour
-from bearing_localization.protocols.notes import Note, Pose
-from bearing_localization.protocols.tracking import findings, fusion
-from bearing_localization.protocols.tracking.blame import Blames
-from bearing_localization.protocols.tracking.compass import declared_variance
-from bearing_localization.protocols.tracking.filter import Filter
-from bearing_localization.protocols.tracking.forecast import Forecast
-from bearing_localization.protocols.tracking.noise import NoiseModel
-from bearing_localization.protocols.tracking.observations import Observation, Observer, in_batches
-from bearing_localization.protocols.tracking.reckoning import Reckoning, reckon
-from bearing_localization.protocols.tracking.recovery import Finding, Recovery
-from bearing_localization.protocols.tracking.window import Window
+from bearing_localization.protocols.notes import Note, SharedPose
+from bearing_localization.protocols.tracking import findings
+from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
+from bearing_localization.protocols.tracking.filter.forecast import Forecast
+from bearing_localization.protocols.tracking.filter.kalman import Filter
+from bearing_localization.protocols.tracking.life_cycle import (
+    TRANSITIONS,
+    Event,
+    State,
+    outcome_of_round,
+)
+from bearing_localization.protocols.tracking.model import fusion
+from bearing_localization.protocols.tracking.model.compass import declared_variance
+from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning, dead_reckon
+from bearing_localization.protocols.tracking.model.noise import NoiseModel
+from bearing_localization.protocols.tracking.model.observations import (
+    Observation,
+    Observer,
+    in_batches,
+)
+from bearing_localization.protocols.tracking.relocalization import Finding, Relocalizer
+from bearing_localization.protocols.tracking.search.window import Window
 
 # With no ray for this long, the belief moves on by itself, to where late rays can still be used.
 _LONGEST_COAST_S, _LEEWAY_S = 0.7, 0.2
@@ -38,43 +49,38 @@ class _Group(Accelerated):
 
 
 class Tracking(Estimator):
+    copies_estimate = True
+
     def __init__(self, context: Context, start: np.ndarray, covariance: np.ndarray) -> None:
         super().__init__(context)
+        self.state = State.SEARCHING
         self._noise = NoiseModel(context.briefing)
         self._observer = Observer(context)
-        self._blames = Blames(context.briefing)
+        self._exclusion = FaultExclusion(context.briefing)
         self._window = Window(context, self._observer, self._noise)
-        self._recovery = Recovery(context.briefing, self._window, self._blames)
+        self._relocalizer = Relocalizer(context.briefing, self._window, self._exclusion)
         self._rng = generator(context.name)
         self._position, self._no_fix = start, covariance
-        self._present: Reckoning | None = None
+        self._present: DeadReckoning | None = None
         self._had_imu = False
         self._twist_flaw: str | None = None
         self._filter: Filter | None = None
         self._forecast: Forecast | None = None
-        self._pose: Pose | None = None
+        self._pose: SharedPose | None = None
         self._group: _Group | None = None
         self._give_up()
 
     def update(self, now: float) -> Estimate:
-        present = self._reckon(now)
-        if pull := self._blames.take_pull(now, self._context.neighbourhood):
-            self._window.clear()
-            if (
-                self._filter
-                and pull**2
-                > self._filter.belief.covariance(self._filter.belief.layout.position).trace()
-            ):
-                self._noise.forgive()
-                self._give_up()
-        observations = self._blames.without_shunned(now, self._observer.take(now))
+        present = self._dead_reckon(now)
+        self._let_go_of_excluded(now)
+        observations = self._exclusion.without_excluded(now, self._observer.take(now))
         batches = in_batches(observations, self._context.briefing.settings.rate_hz)
         for batch in batches:
             self._window.add(present, batch)
         if self._filter:
-            self._track(present, self._filter, batches)
-        elif self._observer.has_news:
-            self._adopt(present, self._recovery.first_fix(present))
+            self._run_filter(present, self._filter, batches)
+        if self._observer.has_news:
+            self._search(present, bool(batches))
         if self._filter is None:
             return self._unplaced(now)
         if self._forecast is None:
@@ -88,35 +94,39 @@ class Tracking(Estimator):
         return estimate
 
     def forecast(self, now: float) -> Estimate | None:
-        present = reckon(self._context.sensors, now, self._present)
+        present = dead_reckon(self._context.sensors, now, self._present)
         return self._forecast.estimate(present) if self._forecast else None
 
     def velocity(self, now: float) -> Vector:
         """Odometry's is left uncorrected, as neighbours are not told that correction's error."""
         if (kalman := self._filter) is None:
             return super().velocity(now)
-        measured = kalman.reckoning.velocity
+        measured = kalman.dead_reckoning.velocity
         velocity = kalman.belief.rotation() @ measured if kalman.has_odometry else kalman.velocity()
         return tuple(velocity.tolist())
 
     def complete(self, note: Note, neighbour: Neighbour) -> Note:
         now, kalman = note.stamp, self._filter
-        wants_view = self._recovery.wants_views(now)
+        wants_view = self._relocalizer.wants_views(now)
         is_asked = neighbour.note is not None and neighbour.note.wants_view and note.sees_you
         view = self._window.view(self._present) if is_asked and self._present else None
         if kalman is None:
-            note = note._replace(wants_view=wants_view, view=view, blame=self._blames.to_tell(now))
+            note = note._replace(
+                wants_view=wants_view, view=view, exclusion=self._exclusion.to_tell(now)
+            )
             return self._group.complete(note, neighbour) if self._group else note._replace(rays=())
         turn = kalman.belief.rotation().T
         rays = [ray.turned(turn) for ray in note.rays] if kalman.belief.has_heading else []
         self._pose = self._pose or self._shared_pose(now, kalman)
-        pose = self._pose._replace(age=now - kalman.reckoning.time)
-        return Note(*note[:5], tuple(rays), None, pose, wants_view, view, self._blames.to_tell(now))
+        pose = self._pose._replace(age=now - kalman.dead_reckoning.time)
+        return Note(
+            *note[:5], tuple(rays), None, pose, wants_view, view, self._exclusion.to_tell(now)
+        )
 
     def problems(self) -> dict[str, str]:
         now = self._present.time if self._present else 0.0
-        problems = findings.problems(self._context, now, self._filter, self._blames)
-        if self._filter is None and self._recovery.is_contradictory:
+        problems = findings.problems(self._context, now, self._filter, self._exclusion)
+        if self._filter is None and self._relocalizer.is_contradictory:
             problems["no_fix"] = (
                 "no pose fits the sightings: check the sensor's frame and mount, the targets' "
                 "names and the anchors' positions"
@@ -132,9 +142,9 @@ class Tracking(Estimator):
     def learned(self) -> dict[str, float]:
         return findings.learned(self._filter) if self._filter else {}
 
-    def _reckon(self, now: float) -> Reckoning:
+    def _dead_reckon(self, now: float) -> DeadReckoning:
         sensors, before = self._context.sensors, self._present
-        self._present = present = reckon(sensors, now, before)
+        self._present = present = dead_reckon(sensors, now, before)
         if before and (jump := present.jumped - before.jumped):
             self._window.clear()
             is_first = not self._had_imu and self._context.briefing.settings.compass
@@ -147,53 +157,78 @@ class Tracking(Estimator):
         self._had_imu = sensors.attitude.has_imu
         return present
 
-    def _track(self, present: Reckoning, kalman: Filter, batches: list[list[Observation]]) -> None:
-        now, sensors, recovery = present.time, self._context.sensors, self._recovery
+    def _let_go_of_excluded(self, now: float) -> None:
+        if pull := self._exclusion.take_pull(now, self._context.neighbourhood):
+            self._window.clear()
+            if self._filter and pull**2 > self._filter.belief.position_covariance.trace():
+                self._noise.forgive()
+                self._give_up()
+
+    def _run_filter(
+        self, present: DeadReckoning, kalman: Filter, batches: list[list[Observation]]
+    ) -> None:
+        now, sensors = present.time, self._context.sensors
         horizon = now - max(sensors.sightings.latency_s, 0.0)
         if batches:
             steps = [(min(max(each.ray.stamp for each in batch), now), batch) for batch in batches]
-        elif horizon - kalman.reckoning.time > _LONGEST_COAST_S:
+        elif horizon - kalman.dead_reckoning.time > _LONGEST_COAST_S:
             steps = [(horizon - _LEEWAY_S, [])]
-        elif self._observer.has_news:
-            steps = [(kalman.reckoning.time, [])]
         else:
             return
         self._forecast = self._pose = None
         was_judged = False
         for time, batch in steps:
-            if time > kalman.reckoning.time:
-                kalman.advance(reckon(sensors, time, present))
+            if time > kalman.dead_reckoning.time:
+                kalman.advance(dead_reckon(sensors, time, present))
             was_judged |= kalman.correct(now, batch)
         if kalman.rejections:
             self._context.faults.counts["rejected_sighting"] += kalman.rejections
             kalman.rejections = 0
-        if recovery.must_give_up(now, kalman):
+        is_on_probation = self._relocalizer.is_on_probation(now, kalman)
+        event = outcome_of_round(
+            kalman.trust, was_judged and kalman.belief.has_heading, is_on_probation
+        )
+        if event is Event.GAVE_UP:
+            self._relocalizer.learn_from_defeat(now, kalman)
             self._give_up()
-        elif was_judged and kalman.belief.has_heading:
-            if rival := recovery.rival(present, kalman):
-                detail = "the sightings contradicted the pose, so it was found anew"
-                self._context.faults.record(now, "relocated", detail)
-                self._noise.forgive()
-                self._adopt(present, rival)
-        elif self._observer.has_news:
-            belief = kalman.belief
-            has_fix = self._context.briefing.has_fix(belief.covariance(belief.layout.position))
-            if batches or not (has_fix and belief.has_heading):
-                if sharper := recovery.sharper(present, kalman):
+        else:
+            self._pass(event)
+
+    def _search(self, present: DeadReckoning, has_rays: bool) -> None:
+        """What is looked for depends on the state."""
+        kalman, relocalizer = self._filter, self._relocalizer
+        if kalman is None:
+            self._adopt(present, relocalizer.first_fix(present))
+        elif self.state is State.COASTING:
+            has_fix = self._context.briefing.has_fix(kalman.belief.position_covariance)
+            if has_rays or not (has_fix and kalman.belief.has_heading):
+                if sharper := relocalizer.sharper(present, kalman):
                     self._adopt(present, sharper)
                 elif not has_fix:
                     self._give_up()
+        elif has_rays:
+            search = relocalizer.audit if self.state is State.TRACKING else relocalizer.rival
+            if better := search(present, kalman):
+                detail = "the sightings contradicted the pose, so it was found anew"
+                self._context.faults.record(present.time, "relocated", detail)
+                self._noise.forgive()
+                self._adopt(present, better)
 
-    def _adopt(self, present: Reckoning, found: Finding | None) -> None:
+    def _pass(self, event: Event) -> None:
+        self.state = TRANSITIONS[self.state][event]
+
+    def _adopt(self, present: DeadReckoning, found: Finding | None) -> None:
         if found is None:
             return
         briefing, sensors = self._context.briefing, self._context.sensors
-        at = reckon(sensors, found.evidence.time, present)
+        at = dead_reckon(sensors, found.evidence.time, present)
         self._filter = Filter(briefing, sensors, self._noise, at, found.fix)
         self._forecast = self._pose = self._group = None
+        self._pass(Event.FOUND)
 
     def _give_up(self) -> None:
         self._filter = self._forecast = self._pose = None
+        self._pass(Event.GAVE_UP)
         self._set_rotation(None)
         if self._context.briefing.settings.compass:
             self._group = _Group(self._context, self._position, self._no_fix)
@@ -207,7 +242,7 @@ class Tracking(Estimator):
         if self._group is None:
             return self._estimate(now, self._position, self._no_fix)
         estimate = self._group.update(now)
-        if self._recovery.is_contradictory:
+        if self._relocalizer.is_contradictory:
             return estimate._replace(covariance=estimate.covariance + self._no_fix)
         briefing, attitude = self._context.briefing, self._context.sensors.attitude
         if estimate.orientation is None or not briefing.has_fix(estimate.covariance):
@@ -217,14 +252,14 @@ class Tracking(Estimator):
         covariance[5, 5] = declared_variance(briefing, attitude)
         return estimate._replace(pose_covariance=covariance)
 
-    def _shared_pose(self, now: float, kalman: Filter) -> Pose:
+    def _shared_pose(self, now: float, kalman: Filter) -> SharedPose:
         belief, layout = kalman.belief, kalman.belief.layout
         errors = fusion.share(belief, self._rng)
         errors[layout.yaw] -= kalman.yaw_rate * errors[-1]
-        return Pose(
+        return SharedPose(
             belief.mean[layout.position].copy(),
             errors,
             math.sqrt(belief.variance(layout.velocity.start)),
             math.sqrt(belief.variance(layout.tilt.start)) if layout.dimension == 3 else 0.0,
-            kalman.trust.doubted_since is not None or self._recovery.is_fragile(now, kalman),
+            self.state is State.RELOCALIZING or self._relocalizer.is_on_probation(now, kalman),
         )

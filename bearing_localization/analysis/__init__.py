@@ -1,0 +1,1 @@
+"""`check` and `solve`: the paper's results, applied to a whole network with its faults."""

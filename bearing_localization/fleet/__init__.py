@@ -1,0 +1,1 @@
+"""What every part speaks of: networks, settings, equipment, readings and suspects."""

@@ -1,0 +1,144 @@
+"""Every setting, once: each is a fleet file key and a ROS parameter of the same name."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from bearing_localization.fleet.errors import InputError
+
+PROTOCOLS = ("projection", "accelerated", "tracking")
+SENSOR_SETTINGS = (
+    "compass",
+    "heading_sigma_deg",
+    "bearing_sigma_deg",
+    "bearing_latency_s",
+    "max_delay_s",
+    "odom_sigma_mps",
+    "odom_turn_loss_s",
+    "speed_sigma_mps",
+)
+"""Those in which one robot may differ from its fleet."""
+
+
+def setting(
+    default: Any,
+    description: str,
+    limits: tuple[float, float] | None = None,
+    choices: tuple[str, ...] | None = None,
+) -> Any:
+    """A dataclass field that carries its description and its allowed values."""
+    metadata = {"description": description, "limits": limits, "choices": choices}
+    return field(default=default, metadata=metadata)
+
+
+def check_settings(settings: Any) -> None:
+    """Refuse a value of the wrong type or out of range, in a dataclass made of `setting`s."""
+    for entry in fields(settings):
+        name, value, default = entry.name, getattr(settings, entry.name), entry.default
+        limits, choices = entry.metadata["limits"], entry.metadata["choices"]
+        if limits:
+            low, high = limits
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            if not is_number or not low <= value <= high:
+                raise InputError(f"{name} is {value!r}: use a number from {low:g} to {high:g}")
+        elif choices:
+            if value not in choices:
+                raise InputError(f"{name} is {value!r}: use one of {', '.join(choices)}")
+        elif not isinstance(value, type(default)):
+            wanted = "true or false" if isinstance(default, bool) else "text, in quotes"
+            raise InputError(f"{name} is {value!r}: use {wanted}")
+
+
+def default_max_error(sigma_deg: float) -> float:
+    return min(3.0 * sigma_deg, 90.0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    frame: str = setting("map", "The global frame that the fleet shares.")
+    protocol: str = setting("projection", "The protocol that every robot runs.", choices=PROTOCOLS)
+    rate_hz: float = setting(20.0, "How often a robot updates and publishes.", (0.5, 200.0))
+    bearing_sigma_deg: float = setting(
+        1.0, "Scatter of a bearing, as a standard deviation on each axis.", (0.0, 45.0)
+    )
+    bearing_max_error_deg: float = setting(
+        3.0, "Worst error of a bearing, for proofs and bounds; 0 means exact.", (0.0, 90.0)
+    )
+    share_bearings: bool = setting(
+        True, "Tell each target what was seen, so that one-way sensing works."
+    )
+    gain: float = setting(
+        0.8,
+        "The step of `projection`, times a robot's number of neighbours. Stable below 1.",
+        (0.001, 0.99),
+    )
+    sighting_timeout_s: float = setting(
+        2.0, "How long a sighting is held when no newer one comes.", (0.01, 3600.0)
+    )
+    neighbour_timeout_s: float = setting(
+        2.0, "How long a silent neighbour is still used; at least ten updates.", (0.01, 3600.0)
+    )
+    max_delay_s: float = setting(2.0, "How late a sensor message may arrive.", (0.01, 30.0))
+    bearing_latency_s: float = setting(
+        0.0, "How long before its stamp a sighting was really made.", (0.0, 1.0)
+    )
+    compass: bool = setting(
+        True, "Whether the yaw of `imu` or `odom` is a heading, and not only how the robot turns."
+    )
+    heading_sigma_deg: float = setting(0.5, "Slowly changing error of a compass.", (0.0, 45.0))
+    anchor_sigma_m: float = setting(
+        0.0, "How well the anchors were surveyed. Bounds allow for 3 times that.", (0.0, 1000.0)
+    )
+    odom_sigma_mps: float = setting(
+        0.0,
+        "Error of odometry's velocity. 0 picks 0.05, or less for anchors under 4 m apart.",
+        (0.0, 100.0),
+    )
+    odom_turn_loss_s: float = setting(
+        0.0, "Share of odometry's speed that is lost for each rad/s of turning.", (0.0, 10.0)
+    )
+    speed_sigma_mps: float = setting(
+        0.0,
+        "Usual speed of a robot without odometry. 0 picks 1, or less for anchors under 4 m apart.",
+        (0.0, 1000.0),
+    )
+    lost_sigma_m: float = setting(
+        0.0,
+        "Standard deviation above which a robot has no fix. 0 picks 1/4 of the anchors' span.",
+        (0.0, 1e6),
+    )
+    coast_timeout_s: float = setting(
+        10.0, "How long a robot may coast before the monitor calls it lost.", (0.0, 3600.0)
+    )
+    tf_lead_s: float = setting(0.0, "How far ahead `map → odom` is stamped.", (0.0, 10.0))
+    score_after_s: float = setting(
+        0.0, "Seconds at the start of a replay that its score leaves out.", (0.0, 1e6)
+    )
+
+    def max_error_for(self, sigma_deg: float) -> float:
+        """The worst error follows a new scatter, unless it was set apart from the old one."""
+        follows = math.isclose(
+            self.bearing_max_error_deg, default_max_error(self.bearing_sigma_deg)
+        )
+        return default_max_error(sigma_deg) if follows else self.bearing_max_error_deg
+
+    def of_noisiest(self, own_settings: Mapping[str, Mapping[str, Any]]) -> Settings:
+        """Proofs and bounds know one error for all bearings, which must cover every robot's."""
+        sigma = max((own.get("bearing_sigma_deg", 0.0) for own in own_settings.values()), default=0)
+        if sigma <= self.bearing_sigma_deg:
+            return self
+        worst = self.max_error_for(sigma)
+        return replace(self, bearing_sigma_deg=sigma, bearing_max_error_deg=worst)
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if not self.frame:
+            raise InputError("frame is empty: name the global frame, such as map")
+        if not self.share_bearings and self.protocol != "projection":
+            raise InputError(
+                f"share_bearings is false, but {self.protocol} needs shared sightings: "
+                "set it to true, or use protocol projection"
+            )

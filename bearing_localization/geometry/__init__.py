@@ -1,0 +1,1 @@
+"""Rotations, angles, the model of a measured direction, and robust least squares."""

@@ -1,0 +1,1 @@
+"""Follows a pose that is known: one round of the Kalman filter, and its tests for outliers."""

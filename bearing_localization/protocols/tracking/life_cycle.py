@@ -1,0 +1,55 @@
+"""The states of a robot that runs `tracking`, and what takes it from one to the next."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+from bearing_localization.protocols.tracking.filter.trust import Trust
+
+# A pose is given up once it has been in doubt for this long: against several targets, and one.
+_GIVE_UP_S, _GIVE_UP_TO_ONE_S = 15.0, 60.0
+
+
+class State(Enum):
+    SEARCHING = auto()
+    """It has no pose, and looks for one in its recent sightings."""
+    TRACKING = auto()
+    """Sightings confirm and correct its pose. Now and then a search audits it."""
+    COASTING = auto()
+    """It follows odometry: nothing is in sight, or the pose is too uncertain to use what is."""
+    RELOCALIZING = auto()
+    """Sightings contradict its pose. It widens the covariance, and looks for a better one."""
+
+
+class Event(Enum):
+    FOUND = auto()
+    CONFIRMED = auto()
+    UNCHECKED = auto()
+    CONTRADICTED = auto()
+    GAVE_UP = auto()
+
+
+_WITH_A_POSE = {
+    Event.FOUND: State.TRACKING,
+    Event.CONFIRMED: State.TRACKING,
+    Event.UNCHECKED: State.COASTING,
+    Event.CONTRADICTED: State.RELOCALIZING,
+    Event.GAVE_UP: State.SEARCHING,
+}
+TRANSITIONS = {
+    State.SEARCHING: {Event.FOUND: State.TRACKING, Event.GAVE_UP: State.SEARCHING},
+    State.TRACKING: _WITH_A_POSE,
+    State.COASTING: _WITH_A_POSE,
+    # Silence settles no doubt.
+    State.RELOCALIZING: _WITH_A_POSE | {Event.UNCHECKED: State.RELOCALIZING},
+}
+
+
+def outcome_of_round(trust: Trust, was_checked: bool, is_on_probation: bool) -> Event:
+    """A pose on probation, which no redundant sighting has checked, goes at the first doubt."""
+    if trust.doubted_since is None:
+        return Event.CONFIRMED if was_checked else Event.UNCHECKED
+    patience_s = _GIVE_UP_S if len(trust.accusers) > 1 else _GIVE_UP_TO_ONE_S
+    if is_on_probation or trust.doubted_for > patience_s:
+        return Event.GAVE_UP
+    return Event.CONTRADICTED

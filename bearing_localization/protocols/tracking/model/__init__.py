@@ -1,0 +1,1 @@
+"""What a robot believes, and how motion and sightings bear on that."""

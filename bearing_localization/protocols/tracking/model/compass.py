@@ -1,0 +1,145 @@
+"""A compass as a measurement, which the sightings can correct and outvote.
+
+A filter that believed a wrong compass would take the misfit for noise, and so would its
+neighbours. So a compass starts on trial: it holds the yaw only loosely, and its declared
+precision goes into the published pose alone, as far as the sightings agree with it.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from bearing_localization.geometry.angles import wrap
+from bearing_localization.protocols.notes import SHARED_ERRORS
+from bearing_localization.protocols.tracking.model import fusion
+from bearing_localization.protocols.tracking.model.priors import by_rays_alone, unrefuted
+from bearing_localization.protocols.tracking.model.state import Belief
+from bearing_localization.sensing.attitude import Attitude
+from bearing_localization.sensing.briefing import Briefing
+
+DOUBT_VARIANCE = math.radians(7.0) ** 2
+"""What is added to the variance of a compass on trial."""
+_TRIAL_S = 10.0
+# In squared standard deviations: a disagreement that prolongs a trial, and one that ends it.
+_SUSPICIOUS, _DECISIVE = 4.0, 12.0
+_REOPENING = 9.0
+# A trial ends early when the sightings have been too few to check a heading for this long.
+_UNCHECKABLE_S = 0.5
+
+
+class Standing(Enum):
+    ON_TRIAL = auto()
+    TRUSTED = auto()
+    OUTVOTED = auto()
+    ABSENT = auto()
+
+
+def declared_variance(briefing: Briefing, attitude: Attitude) -> float:
+    """Infinite without a compass."""
+    if not briefing.settings.compass:
+        return math.inf
+    return math.radians(briefing.settings.heading_sigma_deg) ** 2 + attitude.yaw_variance + 1e-12
+
+
+class Compass:
+    def __init__(
+        self, briefing: Briefing, attitude: Attitude, now: float, is_outvoted: bool
+    ) -> None:
+        self._briefing, self._attitude = briefing, attitude
+        self.standing = Standing.ON_TRIAL
+        self._checkable_at = now
+        self._grip = self.variance + DOUBT_VARIANCE
+        """The variance with which it holds the belief's yaw near zero."""
+        self._disagreed_at = now
+        if is_outvoted or not briefing.settings.compass:
+            self._outvote(now)
+
+    @property
+    def variance(self) -> float:
+        return declared_variance(self._briefing, self._attitude)
+
+    @property
+    def hold(self) -> tuple[float, float] | None:
+        """The declared variance and the grip, while the yaw is steady."""
+        return (min(self.variance, self._grip), self._grip) if self._grip < math.inf else None
+
+    def _outvote(self, now: float) -> None:
+        self.standing = Standing.OUTVOTED if self._briefing.settings.compass else Standing.ABSENT
+        self._grip, self._disagreed_at = math.inf, now
+
+    def review(self, now: float, belief: Belief, is_checkable: bool) -> None:
+        if not self._briefing.settings.compass or self._attitude.imu_silence_s:
+            self.standing, self._grip = Standing.ABSENT, math.inf
+            return
+        row, variance = belief.layout.yaw, self.variance
+        belief.mean[row] = wrap(belief.mean[row])
+        if variance > self._grip:
+            belief.add_noise(row, variance - self._grip)
+            self._grip = variance
+        if is_checkable:
+            self._checkable_at = now
+        error, uncertainty = by_rays_alone(belief, row, self._grip)
+        disagreement = error**2 / (variance + uncertainty)
+        if self.standing is Standing.TRUSTED:
+            if disagreement > _REOPENING:
+                self.retry(now, belief)
+        elif disagreement > _DECISIVE:
+            self._outvote(now)
+        elif disagreement > _SUSPICIOUS:
+            self._disagreed_at = now
+        elif now - self._disagreed_at > _TRIAL_S or (
+            self.standing is Standing.ON_TRIAL and now - self._checkable_at > _UNCHECKABLE_S
+        ):
+            self._regrip(belief, variance)
+            self.standing = Standing.TRUSTED
+
+    def retry(self, now: float, belief: Belief) -> None:
+        if self.standing is Standing.TRUSTED:
+            self._regrip(belief, self.variance + DOUBT_VARIANCE)
+            self.standing, self._disagreed_at = Standing.ON_TRIAL, now
+            self._checkable_at = now
+
+    def slip(self, now: float, belief: Belief, variance: float) -> None:
+        """The yaw has jumped by about this much."""
+        self.retry(now, belief)
+        belief.add_noise(belief.layout.yaw, variance)
+        self._grip += variance
+
+    def error(self, belief: Belief) -> float:
+        """By how much the compass reads too far counter-clockwise, where that is beyond doubt."""
+        is_outvoted = self.standing is Standing.OUTVOTED
+        yaw = float(belief.mean[belief.layout.yaw])
+        return (
+            -yaw
+            if is_outvoted
+            and yaw**2 > _REOPENING * (self.variance + belief.variance(belief.layout.yaw))
+            else 0.0
+        )
+
+    def extra_information(self, belief: Belief) -> float:
+        """Of the yaw being zero, beyond what the belief holds, for the published pose."""
+        if self.standing is not Standing.ON_TRIAL:
+            return 0.0
+        return unrefuted(belief, belief.layout.yaw, self._grip, self.variance)
+
+    def _regrip(self, belief: Belief, grip: float) -> None:
+        row, change = belief.layout.yaw, 1 / grip - 1 / self._grip
+        if change > 0:
+            jacobian, nothing = (
+                np.eye(len(belief.mean))[row : row + 1],
+                np.zeros((1, SHARED_ERRORS)),
+            )
+            reading = fusion.Measurement(
+                -belief.mean[row : row + 1], jacobian, nothing, np.zeros(1), np.array([1 / change])
+            )
+            inverse = 1 / fusion.innovation_covariance(belief, reading)
+            fusion.fuse(belief, reading, fusion.gain_of(belief, reading, inverse))
+        else:
+            # Whatever followed from the yaw is in doubt with it.
+            column = belief.column(row)
+            column[belief.layout.scale : belief.layout.size] = 0.0
+            belief.private[:] += (grip - self._grip) * np.outer(column, column) / column[row] ** 2
+        self._grip = grip

@@ -1,0 +1,171 @@
+"""The sensor model: what the belief predicts of each ray, and how that depends on its errors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.fleet.readings import Vector
+from bearing_localization.geometry.angles import generators
+from bearing_localization.geometry.directions import Pose, Sight, nearness
+from bearing_localization.protocols.tracking.model.fusion import Measurement
+from bearing_localization.protocols.tracking.model.observations import Observation
+from bearing_localization.protocols.tracking.model.state import Belief
+
+# Both ends of a ray between peers use it, so each takes half of its information.
+_PEER_FACTOR = 2.0
+
+
+class Motion(NamedTuple):
+    """The robot's own, at the time of the belief."""
+
+    time: float
+    travel: Vector
+    speed_factor: float
+    """Zero without odometry."""
+    velocity: np.ndarray
+    """In the global frame."""
+    spread: float
+    """The variance that the position gains in a second, which grows with the cube of time."""
+    turn_rates: dict[float, Vector]
+    """At the stamps of its own rays, in the order of `Layout.angles`."""
+
+
+class Rays(NamedTuple):
+    """A round's observations as arrays, one row each, with what no state changes."""
+
+    is_own: np.ndarray
+    ages: np.ndarray
+    directions: np.ndarray
+    levers: np.ndarray
+    """From the robot as it is now to the ray's own end, in the robot's frame."""
+    ends: np.ndarray
+    closing: np.ndarray
+    """The velocity of this robot, relative to the other end."""
+    turn_rates: np.ndarray
+    errors: np.ndarray
+    lag_errors: np.ndarray
+    jitters: np.ndarray
+    scales: np.ndarray
+    """Of the variances of the scatter and of the bias."""
+    first_rows: np.ndarray
+    """Of each one's bias."""
+    distrusts: np.ndarray
+    """See `Biases.distrust`."""
+
+
+class Geometry(NamedTuple):
+    ranges: np.ndarray
+    sights: np.ndarray
+    misses: list[float]
+    """In metres."""
+    spreads: np.ndarray
+    """The variance of the position relative to the other end, over the squared range."""
+
+
+def rays_of(
+    observations: list[Observation], motion: Motion, first_rows: list[int], distrusts: list[float]
+) -> Rays:
+    d = len(motion.travel)
+    still, rows = (0.0,) * len(generators(d)), []
+    for line, ray, end, travel, scatter_ratio in observations:
+        age, is_own = motion.time - ray.stamp, line.is_own
+        moves = zip(travel, motion.travel, ray.offset, strict=True)
+        rows.append(
+            (
+                is_own,
+                age,
+                end.jitter + motion.spread * abs(age) ** 3,
+                scatter_ratio * (_PEER_FACTOR if end.is_peer else 1),
+                *ray.direction,
+                *[motion.speed_factor * (then - now) + x for then, now, x in moves],
+                *end.position.tolist(),
+                *end.velocity,
+                *(motion.turn_rates[ray.stamp] if is_own else still),
+            )
+        )
+    table = np.array(rows)
+    directions, levers, ends, velocities = (table[:, 4 + n * d : 4 + n * d + d] for n in range(4))
+    errors = np.array([each.end.errors for each in observations])
+    return Rays(
+        table[:, 0] > 0,
+        table[:, 1],
+        directions,
+        levers,
+        ends,
+        motion.velocity - velocities,
+        table[:, 4 + 4 * d :],
+        errors,
+        np.array([each.end.lag_errors for each in observations]),
+        table[:, 2],
+        table[:, 3],
+        np.array(first_rows),
+        np.array(distrusts),
+    )
+
+
+def measure(
+    belief: Belief, rays: Rays, scatter: float, span: float
+) -> tuple[Measurement, Geometry]:
+    """The innovations are angles."""
+    layout, mean, ages = belief.layout, belief.mean, rays.ages[:, None]
+    d, count = layout.dimension, len(ages)
+    then = mean[layout.position] - ages * (
+        mean[layout.velocity] - ages / 2 * mean[layout.acceleration]
+    )
+    robot = Pose(then, belief.rotation())
+    sight = Sight(rays.directions, robot, Pose(rays.ends), Pose(rays.levers), on_body=rays.is_own)
+    ranges, by_end = sight.ranges, sight.by_observer_position
+
+    # An error is the truth less the belief, so it shows in the innovation with the other sign.
+    by_state = np.zeros((count, d - 1, len(mean)))
+    by_state[:, :, layout.position] = -by_end
+    by_state[:, :, layout.velocity] = by_end * ages[..., None]
+    by_state[:, :, layout.acceleration] = by_end * (-(ages**2) / 2)[..., None]
+    by_state[:, :, layout.angles] = -sight.by_observer_angles
+    by_lag = by_end @ rays.closing[:, :, None] + sight.by_own_turn @ rays.turn_rates[:, :, None]
+    by_state[:, :, layout.lag] = by_lag[:, :, 0] * rays.is_own[:, None]
+    jacobian = by_state.reshape(count * (d - 1), -1)
+    bias_rows = (rays.first_rows[:, None] + np.arange(d - 1)).ravel()
+    scales = rays.scales * nearness(ranges, span)
+    roots = np.repeat(np.sqrt(scales * rays.distrusts), d - 1)
+    jacobian[np.arange(len(jacobian)), bias_rows] = roots
+    borrowed = np.concatenate([by_end, sight.by_own_turn - sight.by_turn], axis=2) @ rays.errors
+    borrowed += by_lag * (rays.lag_errors * ~rays.is_own[:, None])[:, None]
+
+    apart = rays.errors[:, :d] - belief.shared[:d]
+    squares = ranges**2
+    spreads = (belief.private[:d, :d].trace() + (apart * apart).sum(axis=(1, 2))) / squares
+    measurement = Measurement(
+        sight.residuals.ravel() - roots * mean[bias_rows],
+        jacobian,
+        borrowed.reshape(len(jacobian), -1),
+        np.repeat(scatter * scales, d - 1),
+        # The last term is the error of the linearization.
+        np.repeat(rays.jitters / squares + spreads**2, d - 1),
+    )
+    misses = (2 * ranges * np.sin(sight.angles / 2)).tolist()
+    return measurement, Geometry(ranges, sight.predicted, misses, spreads)
+
+
+def carry_errors(belief: Belief, change: np.ndarray, rays: Rays, geometry: Geometry) -> None:
+    """Move the errors along with a correction of the mean.
+
+    No ray shows that the whole scene is turned or scaled. Those two errors must stay a turn and a
+    scaling at the corrected pose, or the rays' noise would pass for a measure of them.
+    """
+    layout, d = belief.layout, belief.layout.dimension
+    moves = np.zeros((len(change), 2))
+    for rows in (layout.position, layout.velocity):
+        moves[rows, 0] = change[rows]
+        moves[rows, 1] = generators(d)[0] @ change[rows] * belief.has_heading
+    # The scale's error is the share by which the ranges are too short, mostly that of the nearest.
+    weights = geometry.ranges**-2
+    by_ends = geometry.sights * (weights / (weights.sum() * geometry.ranges))[:, None]
+    amounts = np.zeros((2, len(change)))
+    amounts[0, :d], amounts[1, layout.yaw] = -by_ends.sum(axis=0), 1.0
+    belief.transform(np.eye(len(change)) + moves @ amounts)
+    belief.shared[:] += moves[:, :1] * (
+        by_ends.ravel() @ rays.errors[:, :d].reshape(by_ends.size, -1)
+    )

@@ -1,0 +1,201 @@
+"""Decides when to search for a pose, and whether what is found replaces the filter's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
+from bearing_localization.protocols.tracking.filter.kalman import Filter
+from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning
+from bearing_localization.protocols.tracking.search.fix import Fix, search
+from bearing_localization.protocols.tracking.search.window import Evidence, Window
+from bearing_localization.sensing.briefing import Briefing
+
+_SEARCH_PERIOD_S = 0.3
+# Views are asked for ahead of a search: a round each way, and one to spare.
+_ROUNDS_TO_ASK = 3
+_AUDIT_PERIOD_S, _ROUTINE_AUDIT_PERIOD_S = 1.0, 3.0
+# How long doubt must last before a rival takes over: with a redundant witness, and without.
+_PATIENCE_S, _LONG_PATIENCE_S = 1.0, 8.0
+# A fix that no redundant ray has checked is dropped at the first doubt, until it is this old.
+_PROBATION_S = 6.0
+# After that has happened, the next such fix must rest on lines that have held for this long.
+_PROOF_S = 4.0
+# Motion alone can show a range, but over a short time so can a reflection that comes or goes.
+_LEAST_RAYS_BY_MOTION = 7
+_REFUTING_SIGMAS = 3.0
+# Most of a fix's covariance comes from rays that the filter has used too.
+_SHARED_DOUBT = 0.3
+
+
+class Finding(NamedTuple):
+    fix: Fix
+    evidence: Evidence
+
+    def inlying_lines(self) -> set[Hashable]:
+        """By their latest rays."""
+        order = np.argsort(self.evidence.stamps).tolist()
+        latest = {self.evidence.lines[row]: self.fix.inliers[row] for row in order}
+        return {line for line in latest if latest[line]}
+
+    def rests_on(self, anchors: list[str]) -> bool:
+        used = self.evidence.problem.sources[self.fix.inliers]
+        return any(self.evidence.sources[number] in anchors for number in used if number >= 0)
+
+    def wrong_anchor(self) -> str | None:
+        """One that several robots of a group see in the wrong place."""
+        problem, inliers = self.evidence.problem, self.fix.inliers
+        for number, name in enumerate(self.evidence.sources):
+            rays = problem.sources == number
+            if self.fix.redundancy > 0 and len(set(problem.near[rays & ~inliers].tolist())) > 1:
+                return name
+        return None
+
+
+class Relocalizer:
+    """A round has at most one search, whose size is bounded, so that none is held up."""
+
+    def __init__(self, briefing: Briefing, window: Window, exclusion: FaultExclusion) -> None:
+        self.is_contradictory = False
+        """Whether the latest search found no pose that all rays agree with."""
+        self._briefing, self._window, self._exclusion = briefing, window, exclusion
+        self._searched_at = self._wanted_at = self._trusted_since = -math.inf
+        self._is_on_probation = self._was_fooled = self._is_refuted = False
+        self._asking_s = max(_SEARCH_PERIOD_S, _ROUNDS_TO_ASK / briefing.settings.rate_hz)
+        self._turn = 0
+        self._suspect: str | None = None
+
+    def wants_views(self, now: float) -> bool:
+        return now - self._wanted_at < _SEARCH_PERIOD_S
+
+    def is_on_probation(self, now: float, kalman: Filter) -> bool:
+        trust = kalman.trust
+        if (
+            len({line.other for line in trust.supporters}) > 2
+            or now - trust.began_at > _PROBATION_S
+        ):
+            self._is_on_probation = False
+        return self._is_on_probation
+
+    def first_fix(self, present: DeadReckoning) -> Finding | None:
+        found = self._seek(present, self._trusted_since)
+        if found and found.fix.redundancy <= 0:
+            fix, evidence = found
+            by_motion = not self.is_contradictory and len(fix.inliers) >= _LEAST_RAYS_BY_MOTION
+            if fix.redundancy < 0 and not by_motion:
+                return None
+            if self._was_fooled and evidence.shortest_span(fix.inliers) < _PROOF_S:
+                return None
+        if found:
+            self._is_on_probation = found.fix.redundancy <= 0
+        return found
+
+    def learn_from_defeat(self, now: float, kalman: Filter) -> None:
+        """The pose is given up to its objectors."""
+        if self.is_on_probation(now, kalman):
+            self._was_fooled = True
+        else:
+            self._trusted_since = kalman.trust.doubted_since or now
+
+    def rival(self, present: DeadReckoning, kalman: Filter) -> Finding | None:
+        """A pose that the rays support better than the filter's."""
+        trust = kalman.trust
+        since = trust.doubted_since
+        if since is None or len(trust.accusers) < 2 or trust.doubted_for < _PATIENCE_S:
+            return self.audit(present, kalman)
+        found = self._seek(present, since)
+        if not found or (found.fix.redundancy <= 0 and trust.doubted_for < _LONG_PATIENCE_S):
+            return None
+        if len(set(found.evidence.problem.lines[found.fix.inliers].tolist())) <= len(
+            trust.supporters
+        ):
+            return None
+        self._trusted_since, self._is_on_probation = since, False
+        return found
+
+    def sharper(self, present: DeadReckoning, kalman: Filter) -> Finding | None:
+        """For a filter that is too uncertain to use the rays."""
+        if not (found := self.first_fix(present)):
+            return None
+        belief, d = kalman.belief, self._briefing.dimension
+        total = found.fix.covariance + found.fix.errors @ found.fix.errors.T
+        is_turned = not belief.has_heading and total[d, d] < 1
+        is_tighter = 4 * total[:d, :d].trace() < belief.position_covariance.trace()
+        return found if is_turned or is_tighter else None
+
+    def audit(self, present: DeadReckoning, kalman: Filter) -> Finding | None:
+        """A filter, or a group of them, can settle on a wrong answer that all the rays refute."""
+        objection = kalman.trust.longest_objection(present.time)
+        if self._suspect:
+            found = self._search(present, None, _AUDIT_PERIOD_S)
+        elif self._is_refuted or objection > _PATIENCE_S / 2:
+            found = self._search(present, self._trusted_since, _AUDIT_PERIOD_S)
+        else:
+            found = self._search(present, None, _ROUTINE_AUDIT_PERIOD_S)
+        if self._searched_at != present.time:
+            return None
+        suspect, self._suspect = self._suspect, found.wrong_anchor() if found else None
+        if found and self._suspect:
+            if suspect == self._suspect:
+                position = kalman.belief.layout.position
+                pull = math.dist(found.fix.pose[position], kalman.belief.mean[position])
+                self._exclusion.exclude(present.time, suspect, pull)
+                self._suspect = None
+            return None
+        if found and found.rests_on(self._exclusion.excluded(present.time)):
+            found = None
+        was_refuted, self._is_refuted = self._is_refuted, bool(found and _refutes(found, kalman))
+        if self._is_refuted and was_refuted:
+            self._is_refuted = self._is_on_probation = False
+            return found
+        self._turn -= self._is_refuted  # The same kind of evidence must say so again.
+        return None
+
+    def _seek(self, present: DeadReckoning, since: float) -> Finding | None:
+        """A pose to adopt. Only an audit looks at excluded anchors, as a verdict can be wrong."""
+        return self._search(
+            present, since, _SEARCH_PERIOD_S, self._exclusion.excluded(present.time)
+        )
+
+    def _search(
+        self,
+        present: DeadReckoning,
+        since: float | None,
+        period: float,
+        without: Collection[str] = (),
+    ) -> Finding | None:
+        """By turns with the neighbours' views, and alone on the rays `since` then, if given."""
+        now, window = present.time, self._window
+        if now - self._searched_at > period - self._asking_s and window.faces_a_robot():
+            self._wanted_at = now
+        if now - self._searched_at < period:
+            return None
+        self._turn += 1
+        evidence = window.together(present, without) if self._turn % 2 or since is None else None
+        if evidence is None and since is not None:
+            evidence = window.alone(present, since) or window.together(present, without)
+        if evidence is None:
+            self._searched_at = now - _SEARCH_PERIOD_S if since is None else self._searched_at
+            return None
+        self._searched_at = now
+        fix, self.is_contradictory = search(evidence.problem)
+        if fix is None:
+            return None
+        fix.pose[: self._briefing.dimension] += self._briefing.centre
+        return Finding(fix, evidence)
+
+
+def _refutes(found: Finding, kalman: Filter) -> bool:
+    """Whether it explains an objector, and lies well apart from the filter's position."""
+    fix, trust, position = found.fix, kalman.trust, kalman.belief.layout.position
+    if fix.redundancy < 0 or not found.inlying_lines() & trust.objectors:
+        return False
+    gap = fix.pose[position] - kalman.belief.mean[position]
+    covariance = (
+        kalman.belief.covariance(position) + _SHARED_DOUBT * fix.covariance[position, position]
+    )
+    return bool(gap @ np.linalg.solve(covariance, gap) > _REFUTING_SIGMAS**2)

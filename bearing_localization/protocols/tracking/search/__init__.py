@@ -1,0 +1,1 @@
+"""Finds a pose from sightings alone."""
