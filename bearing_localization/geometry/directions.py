@@ -13,9 +13,6 @@ import numpy as np
 
 from bearing_localization.geometry.angles import swings, turned
 
-# A target is no point, so the errors of its rays grow once it is nearer than this, in metres.
-_NEAR_M = 1.0
-
 
 class Pose(NamedTuple):
     position: np.ndarray
@@ -156,8 +153,3 @@ def lengths(vectors: np.ndarray) -> np.ndarray:
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / lengths(vectors)[..., None]
-
-
-def nearness(ranges: np.ndarray, span: float) -> np.ndarray:
-    """The factor on the variances of rays to targets at these ranges, in a site of that span."""
-    return 1 + (min(_NEAR_M, span / 4) / ranges) ** 2

@@ -19,6 +19,8 @@ def sigmas(probability: float) -> float:
 
 CLEAR = sigmas(FALSE_ALARM)
 """In standard deviations: a difference that is not chance."""
+SUSPICIOUS = sigmas(0.05)
+"""One that is worth a second look."""
 
 
 @cache

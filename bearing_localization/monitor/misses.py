@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.geometry.directions import Sight, nearness, unit
+from bearing_localization.geometry.directions import Sight, unit
 from bearing_localization.geometry.probability import worth_of_median
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
 from bearing_localization.protocols.digest import Digest, Insight
@@ -19,7 +19,6 @@ _AGES = np.linspace(DIGEST_TIMEOUT_S, 0.0, 71)
 _OVERHANG_S = 0.15
 # In standard deviations. Smaller faults are linear, and so are left to the fit.
 _OUTLIER_SIGMAS = 4.0
-_LARGEST_MISS = math.radians(30)
 _LONGEST_BIAS_S = 10.0
 
 
@@ -74,21 +73,17 @@ def misses_of(
     # An anchor learns nothing of its sensor, but the robots that it sees do.
     learners = np.where(observers < len(nodes.followers), observers, targets)
     scatter, bias, bias_s = noise[:3, learners]
-    scatter, bias = np.array([scatter, bias]) * nearness(ranges, briefing.span)
     scatter = scatter / worth_of_median(samples)
     places = (noise[3, observers] + noise[3, targets]) / ranges**2
     doubt = scatter + bias + places + noise[4, observers]
-    is_anchor = np.arange(count) >= len(nodes.followers)
-    steady = (noise[3] * is_anchor)[np.array([observers, targets])].sum(axis=0) / ranges**2
-    steady += (noise[4] * is_anchor)[observers]
-    limits = np.minimum(_OUTLIER_SIGMAS * np.sqrt(doubt), _LARGEST_MISS)
+    limits = _OUTLIER_SIGMAS * np.sqrt(doubt)
     return Misses(
         observers,
         targets,
         gaps,
         directions,
         np.sqrt(scatter + bias),
-        np.sqrt(scatter + bias * bias_s + steady * _LONGEST_BIAS_S),
+        np.sqrt(scatter + bias * bias_s),
         Sight.along(directions, gaps).angles > limits,
     )
 

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bearing_localization.geometry.probability import CLEAR
 from bearing_localization.monitor.window_fit import Faults, WindowFit
 
-RISK = 0.001
-"""That a Gaussian error exceeds its bound, at any one time."""
-_RISK_SIGMAS = 3.3
 # A source cannot be checked if the standard deviation without it is this many times larger.
 _MOST_WEAKENING = 2.0
 
@@ -32,14 +30,14 @@ def protections(fit: WindowFit, faults: Faults, published: np.ndarray) -> list[P
     added = np.einsum("fsij,msij->mfs", effects.swapaxes(2, 3) @ effects, faults.covariances)
     without = variances[:, None] + added
     separations = errors[:, None] - np.einsum("fsij,msj->mfsi", effects, faults.sizes)
-    levels = np.linalg.norm(separations, axis=3) + _RISK_SIGMAS * np.sqrt(np.abs(without))
+    levels = np.linalg.norm(separations, axis=3) + CLEAR * np.sqrt(np.abs(without))
     is_checked = without < _MOST_WEAKENING**2 * np.maximum(variances, published)[:, None]
     bounds = np.max(
         [
             np.where(is_checked, levels, 0.0).max(axis=(0, 2), initial=0.0),
-            np.linalg.norm(errors, axis=1) + _RISK_SIGMAS * np.sqrt(variances),
+            np.linalg.norm(errors, axis=1) + CLEAR * np.sqrt(variances),
             # That one knows what has happened since the last digest.
-            _RISK_SIGMAS * np.sqrt(published),
+            CLEAR * np.sqrt(published),
         ],
         axis=0,
     )

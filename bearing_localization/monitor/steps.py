@@ -16,7 +16,6 @@ from bearing_localization.monitor.window_fit import Step
 from bearing_localization.protocols.digest import Digest, Insight
 from bearing_localization.sensing.briefing import Briefing
 
-_SCALE_SIGMA = 0.03
 _STEPS_TO_JUDGE = 5
 # Odometry is wrong where it misses this share of the motion, and by this many of its sigmas.
 _WRONG_SHARE, _WRONG_SIGMAS = 0.5, 4.0
@@ -50,7 +49,7 @@ class Steps:
             step.variances[:d] = insight.drift_variance * duration**2 + moved @ moved
             return step
         step.correction[:d] = moved - travel
-        step.variances[:d] = insight.drift_variance * duration + _SCALE_SIGMA**2 * travel @ travel
+        step.variances[:d] = insight.drift_variance * duration
         self._measured.append(step := step._replace(travel=travel, duration=duration))
         return step
 

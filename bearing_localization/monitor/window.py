@@ -17,13 +17,11 @@ from bearing_localization.monitor.protection import Protection, protections
 from bearing_localization.monitor.steps import Steps
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.monitor.window_fit import Faults, WindowFit
-from bearing_localization.protocols.digest import PERIOD_S, Digest
+from bearing_localization.protocols.digest import PERIOD_S
 from bearing_localization.sensing.briefing import Briefing
 
 _RECENT_PASSES, _CONTRADICTING_PASSES = 6, 2
-_LEAST_CONTRADICTIONS, _REFUTING_SIGMAS = 3, 3.0
-# A robot is pinned down below the first share of `lost_sigma_m`, until it passes the second.
-_PINNED_SHARE, _LOOSE_SHARE = 0.7, 1.0
+_LEAST_CONTRADICTIONS = 3
 
 
 class Standing(NamedTuple):
@@ -49,9 +47,8 @@ class Window:
         self._steps = {name: Steps(name, briefing) for name in nodes.followers}
         self._supported_at = np.full(len(nodes.names), math.inf)
         self._supported_at[: len(nodes.followers)] = -math.inf
-        self._is_pinned = np.zeros(len(nodes.followers), bool)
         self._offsets: dict[str, np.ndarray] = {}
-        """Where each anchor that was ever blamed seemed to be, from its listed place."""
+        """Where each anchor that was ever named seemed to be, from its listed place."""
         self._standings: dict[str, Standing] = {}
         self._time = -math.inf
 
@@ -69,9 +66,9 @@ class Window:
         published = np.array(
             [r.track[-1].covariance.trace() if r.track else np.inf for r in robots]
         )
-        limits = self._briefing.lost_sigma * np.where(self._is_pinned, _LOOSE_SHARE, _PINNED_SHARE)
-        self._is_pinned = (fit.variances[:, :-1].sum(axis=1) < limits**2) & np.isfinite(published)
-        self._is_pinned &= np.array([robot.fresh_digest(now) is not None for robot in robots], bool)
+        is_pinned = fit.variances[:, :-1].sum(axis=1) < self._briefing.lost_sigma**2
+        is_pinned &= np.isfinite(published)
+        is_pinned &= np.array([robot.fresh_digest(now) is not None for robot in robots], bool)
         offsets = self._anchor_offsets(faults)
         self._offsets |= offsets
         contradicted = self._contradicted([self.nodes.numbers[name] for name in offsets])
@@ -80,10 +77,10 @@ class Window:
         return {
             name: Standing(
                 bool(robots[number].track),
-                bool(self._is_pinned[number]),
+                bool(is_pinned[number]),
                 float(self._supported_at[number]),
                 bool(contradicted[number]),
-                levels[number] if self._is_pinned[number] and not contradicted[number] else None,
+                levels[number] if is_pinned[number] and not contradicted[number] else None,
             )
             for number, name in enumerate(followers)
         }
@@ -118,20 +115,18 @@ class Window:
         nodes, recent = self.nodes, self._latest(_RECENT_PASSES)
         ends = {end for line in culprits.outlying_lines(recent) for end in line}
         missed = [nodes.names[end] for end in sorted(ends) if end >= len(nodes.followers)]
-        places, found = self._briefing.fixed_anchors, {}
+        found = {}
         for name in missed:
             guesses = [self._offsets[name]] if name in self._offsets else []
-            # It may have been swapped with another.
-            guesses += [places[n] - places[name] for n in missed if {n, name} <= places.keys()]
             if (offset := culprits.gross_offset(nodes.numbers[name], recent, guesses)) is not None:
                 found[name] = offset
         return found or culprits.subtle_offset(self._briefing, nodes, self._fit, faults, recent)
 
-    def _contradicted(self, blamed: list[int]) -> np.ndarray:
+    def _contradicted(self, named: list[int]) -> np.ndarray:
         """For each node, whether most of its lines miss, from more than one other end."""
         latest, count = self._latest(_CONTRADICTING_PASSES), len(self.nodes.names)
         ends = np.array([latest.observers, latest.targets])
-        counted = ~np.isin(ends, blamed).any(axis=0)
+        counted = ~np.isin(ends, named).any(axis=0)
         wrong = ends[:, counted & latest.is_outlier]
         misses = np.bincount(wrong.ravel(), minlength=count)
         pairs = np.unique(wrong.ravel() * count + wrong[::-1].ravel())
@@ -156,15 +151,6 @@ class Window:
             if not contradicted[nodes.numbers[name]] and (suspect := self._steps[name].suspect()):
                 suspects.append(suspect)
             if digest := self._robots[name].fresh_digest(now):
-                # A wrong anchor, or a neighbour's error, can make a good compass look wrong.
-                is_turned = not offsets and self._refutes_compass(name, digest)
-                suspects += [s for s in digest.suspects if s.part != "heading" or is_turned]
+                # A wrong anchor can make a good compass look wrong.
+                suspects += [s for s in digest.suspects if s.part != "heading" or not offsets]
         return suspects
-
-    def _refutes_compass(self, name: str, digest: Digest) -> bool:
-        if digest.insight is None or digest.insight.yaw == math.inf:
-            return False
-        number, settings = self.nodes.numbers[name], self._briefing.for_robot(name).settings
-        error = wrap(digest.insight.yaw - self._fit.errors[number, -1])
-        variance = self._fit.variances[number, -1] + math.radians(settings.heading_sigma_deg) ** 2
-        return bool(error**2 > _REFUTING_SIGMAS**2 * variance)

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bearing_localization.geometry.probability import FALSE_ALARM
 from bearing_localization.monitor.misses import Misses
-from bearing_localization.monitor.protection import RISK, protections
+from bearing_localization.monitor.protection import protections
 from bearing_localization.monitor.window_fit import Step, WindowFit
 
 NAMES = ["r0", "r1", "a", "b", "c", "d"]
@@ -88,6 +89,6 @@ def test_a_bound_holds_whatever_the_fault_of_a_source_that_it_does_not_rest_on()
         for error, level in zip(errors, protections(fit, fit.faults(), np.zeros(2)), strict=True):
             if f"{NAMES[anchor]} position" not in level.rests_on:
                 ratios.append(math.hypot(*error) / level.bound)
-    assert len(ratios) > 50 and np.mean(np.array(ratios) > 1) <= RISK < np.mean(
+    assert len(ratios) > 50 and np.mean(np.array(ratios) > 1) <= FALSE_ALARM < np.mean(
         np.array(ratios) > 0.5
     )

@@ -11,10 +11,8 @@ import math
 from bearing_localization.protocols.neighbourhood import Neighbourhood
 from bearing_localization.protocols.notes import Exclusion, key_of
 from bearing_localization.protocols.tracking.model.observations import Observation
+from bearing_localization.protocols.tracking.model.times import MEMORY_S, MOMENT_S
 from bearing_localization.sensing.briefing import Briefing
-
-_EXCLUDED_S = 60.0
-_TOLD_S = 1.0
 
 
 class FaultExclusion:
@@ -29,7 +27,7 @@ class FaultExclusion:
         return sorted(anchor for anchor, time in self._excluded_until.items() if time > now)
 
     def to_tell(self, now: float) -> Exclusion | None:
-        return self._own[1] if self._own and now - self._own[0] < _TOLD_S else None
+        return self._own[1] if self._own and now - self._own[0] < MOMENT_S else None
 
     def exclude(self, now: float, anchor: str, pull: float) -> None:
         """`pull` is how far the anchor has drawn this robot, in metres."""
@@ -40,7 +38,7 @@ class FaultExclusion:
         """How far newly excluded anchors may have drawn this robot."""
         for neighbour in neighbourhood.members.values():
             told = neighbour.note.exclusion if neighbour.note else None
-            if told and now - neighbour.noted_at < _TOLD_S and told.anchor in self._anchors:
+            if told and now - neighbour.noted_at < MOMENT_S and told.anchor in self._anchors:
                 self._do_without(now, self._anchors[told.anchor], abs(told.pull))
         pull, self._unheeded = self._unheeded, 0.0
         return pull
@@ -53,11 +51,11 @@ class FaultExclusion:
             each
             for each in observations
             if self._excluded_until.get(each.line.other, -math.inf) < now
-            and not (each.end.is_peer and now - self._let_go_at < _TOLD_S)
+            and not (each.end.is_peer and now - self._let_go_at < MOMENT_S)
         ]
 
     def _do_without(self, now: float, anchor: str, pull: float) -> None:
         if self._excluded_until.get(anchor, -math.inf) < now:
             self._unheeded = max(self._unheeded, pull)
             self._let_go_at = now
-        self._excluded_until[anchor] = now + _EXCLUDED_S
+        self._excluded_until[anchor] = now + MEMORY_S

@@ -13,9 +13,9 @@ from bearing_localization.protocols.tracking.filter.kalman import Filter
 from bearing_localization.protocols.tracking.model import motion
 from bearing_localization.protocols.tracking.model.compass import Standing
 from bearing_localization.protocols.tracking.model.state import Noise
+from bearing_localization.protocols.tracking.model.times import MOMENT_S
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 
-_PERSISTENT_S = 1.0
 _MOST_NAMES = 5
 _LEAST_LAG_S, _CLEAR_SIGMAS, _MOST_CORRELATION = 0.12, 5.0, 0.5
 _KINDS = {"heading": "wrong_compass", "timing": "late_stamps"}
@@ -28,7 +28,7 @@ def learned(kalman: Filter) -> dict[str, float]:
         "lasting_sigma_deg": math.degrees(noise.sigma(Noise.BIAS)),
         "lasting_s": 1 / noise.variances[Noise.RENEWAL],
         "extra_latency_s": mean[layout.lag],
-        "heading_offset_deg": math.degrees(math.remainder(mean[layout.yaw], math.tau)),
+        "heading_offset_deg": math.degrees(wrap(mean[layout.yaw])),
     }
     if kalman.has_odometry:
         values["odom_sigma_mps"] = noise.sigma(Noise.ODOMETRY)
@@ -100,7 +100,7 @@ def problems(
         return found
     found.update((_KINDS[each.part], each.detail) for each in suspects(context, kalman))
     trust = kalman.trust
-    lines = [line for line in trust.objectors if now - trust.records[line].since > _PERSISTENT_S]
+    lines = [line for line in trust.objectors if now - trust.records[line].since > MOMENT_S]
     if lines:
         others = sorted({line.other for line in lines})[:_MOST_NAMES]
         miss = max(trust.records[line].metres for line in lines)

@@ -5,9 +5,7 @@ from __future__ import annotations
 from enum import Enum, auto
 
 from bearing_localization.protocols.tracking.filter.trust import Trust
-
-# A pose is given up once it has been in doubt for this long: against several targets, and one.
-_GIVE_UP_S, _GIVE_UP_TO_ONE_S = 15.0, 60.0
+from bearing_localization.protocols.tracking.model.times import ECHO_S, MEMORY_S
 
 
 class State(Enum):
@@ -49,7 +47,8 @@ def outcome_of_round(trust: Trust, was_checked: bool, is_on_probation: bool) -> 
     """A pose on probation, which no redundant sighting has checked, goes at the first doubt."""
     if trust.doubted_since is None:
         return Event.CONFIRMED if was_checked else Event.UNCHECKED
-    patience_s = _GIVE_UP_S if len(trust.accusers) > 1 else _GIVE_UP_TO_ONE_S
+    # Several targets may all be reflections for a while, and a lone one may simply have moved.
+    patience_s = 5 * ECHO_S if len(trust.accusers) > 1 else MEMORY_S
     if is_on_probation or trust.doubted_for > patience_s:
         return Event.GAVE_UP
     return Event.CONTRADICTED

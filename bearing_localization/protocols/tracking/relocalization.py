@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bearing_localization.geometry.probability import CLEAR
 from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
 from bearing_localization.protocols.tracking.filter.kalman import Filter
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning
+from bearing_localization.protocols.tracking.model.times import ECHO_S, MOMENT_S
 from bearing_localization.protocols.tracking.search.fix import Fix, search
 from bearing_localization.protocols.tracking.search.window import Evidence, Window
 from bearing_localization.sensing.briefing import Briefing
@@ -18,16 +20,8 @@ from bearing_localization.sensing.briefing import Briefing
 _SEARCH_PERIOD_S = 0.3
 # Views are asked for ahead of a search: a round each way, and one to spare.
 _ROUNDS_TO_ASK = 3
-_AUDIT_PERIOD_S, _ROUTINE_AUDIT_PERIOD_S = 1.0, 3.0
-# How long doubt must last before a rival takes over: with a redundant witness, and without.
-_PATIENCE_S, _LONG_PATIENCE_S = 1.0, 8.0
-# A fix that no redundant ray has checked is dropped at the first doubt, until it is this old.
-_PROBATION_S = 6.0
-# After that has happened, the next such fix must rest on lines that have held for this long.
-_PROOF_S = 4.0
 # Motion alone can show a range, but over a short time so can a reflection that comes or goes.
 _LEAST_RAYS_BY_MOTION = 7
-_REFUTING_SIGMAS = 3.0
 # Most of a fix's covariance comes from rays that the filter has used too.
 _SHARED_DOUBT = 0.3
 
@@ -73,11 +67,9 @@ class Relocalizer:
         return now - self._wanted_at < _SEARCH_PERIOD_S
 
     def is_on_probation(self, now: float, kalman: Filter) -> bool:
+        """A fix that no redundant ray has checked is, until it has outlived any reflection."""
         trust = kalman.trust
-        if (
-            len({line.other for line in trust.supporters}) > 2
-            or now - trust.began_at > _PROBATION_S
-        ):
+        if len({line.other for line in trust.supporters}) > 2 or now - trust.began_at > 2 * ECHO_S:
             self._is_on_probation = False
         return self._is_on_probation
 
@@ -88,7 +80,8 @@ class Relocalizer:
             by_motion = not self.is_contradictory and len(fix.inliers) >= _LEAST_RAYS_BY_MOTION
             if fix.redundancy < 0 and not by_motion:
                 return None
-            if self._was_fooled and evidence.shortest_span(fix.inliers) < _PROOF_S:
+            # After one such fix has failed, the next must rest on lines that are no reflections.
+            if self._was_fooled and evidence.shortest_span(fix.inliers) < ECHO_S + MOMENT_S:
                 return None
         if found:
             self._is_on_probation = found.fix.redundancy <= 0
@@ -105,10 +98,11 @@ class Relocalizer:
         """A pose that the rays support better than the filter's."""
         trust = kalman.trust
         since = trust.doubted_since
-        if since is None or len(trust.accusers) < 2 or trust.doubted_for < _PATIENCE_S:
+        if since is None or len(trust.accusers) < 2 or trust.doubted_for < MOMENT_S:
             return self.audit(present, kalman)
         found = self._seek(present, since)
-        if not found or (found.fix.redundancy <= 0 and trust.doubted_for < _LONG_PATIENCE_S):
+        # With no redundant witness, the rival may rest on reflections alone.
+        if not found or (found.fix.redundancy <= 0 and trust.doubted_for < 3 * ECHO_S):
             return None
         if len(set(found.evidence.problem.lines[found.fix.inliers].tolist())) <= len(
             trust.supporters
@@ -131,11 +125,11 @@ class Relocalizer:
         """A filter, or a group of them, can settle on a wrong answer that all the rays refute."""
         objection = kalman.trust.longest_objection(present.time)
         if self._suspect:
-            found = self._search(present, None, _AUDIT_PERIOD_S)
-        elif self._is_refuted or objection > _PATIENCE_S / 2:
-            found = self._search(present, self._trusted_since, _AUDIT_PERIOD_S)
+            found = self._search(present, None, MOMENT_S)
+        elif self._is_refuted or objection > MOMENT_S / 2:
+            found = self._search(present, self._trusted_since, MOMENT_S)
         else:
-            found = self._search(present, None, _ROUTINE_AUDIT_PERIOD_S)
+            found = self._search(present, None, ECHO_S)
         if self._searched_at != present.time:
             return None
         suspect, self._suspect = self._suspect, found.wrong_anchor() if found else None
@@ -198,4 +192,4 @@ def _refutes(found: Finding, kalman: Filter) -> bool:
     covariance = (
         kalman.belief.covariance(position) + _SHARED_DOUBT * fix.covariance[position, position]
     )
-    return bool(gap @ np.linalg.solve(covariance, gap) > _REFUTING_SIGMAS**2)
+    return bool(gap @ np.linalg.solve(covariance, gap) > CLEAR**2)

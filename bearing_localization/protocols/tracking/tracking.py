@@ -38,7 +38,6 @@ from bearing_localization.protocols.tracking.search.window import Window
 
 # With no ray for this long, the belief moves on by itself, to where late rays can still be used.
 _LONGEST_COAST_S, _LEEWAY_S = 0.7, 0.2
-_SAME_HEADING = math.radians(1.0)
 
 
 class _Group(Accelerated):
@@ -148,7 +147,7 @@ class Tracking(Estimator):
         if before and (jump := present.jumped - before.jumped):
             self._window.clear()
             is_first = not self._had_imu and self._context.briefing.settings.compass
-            if is_first and abs(jump) > _SAME_HEADING:
+            if is_first and jump**2 > declared_variance(self._context.briefing, sensors.attitude):
                 self._give_up()  # Odometry's yaw was taken for the compass.
         if (flaw := sensors.odometry.twist_check.flaw) != self._twist_flaw:
             self._twist_flaw = flaw
@@ -234,7 +233,7 @@ class Tracking(Estimator):
             self._group = _Group(self._context, self._position, self._no_fix)
 
     def _set_rotation(self, rotation: np.ndarray | None) -> None:
-        self.rotation = self._window.rotation = rotation
+        self.rotation = rotation
         if rotation is None and self._context.briefing.settings.compass:
             self.rotation = np.eye(self._context.briefing.dimension)
 

@@ -19,7 +19,7 @@ from bearing_localization.sensing.validation import check_not_diverged
 # The noise is learned, not known, and real errors have heavier tails than the model's.
 _SAFETY = 1.4
 # An error that never changes cannot be learned, as the fit absorbs it. It is taken to have this
-# many times the variance of the largest lasting error of late.
+# many times the variance of the largest bias of late.
 _PERMANENT = 2.0
 _STAMP_SIGMA_S = 0.02
 _ROS_PLACES = {3: np.ix_(*[(0, 1, 5)] * 2), 6: np.ix_(*[(0, 1, 2, 5, 3, 4)] * 2)}

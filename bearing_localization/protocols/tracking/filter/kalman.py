@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bearing_localization.fleet.readings import Vector
-from bearing_localization.geometry.probability import gate
+from bearing_localization.geometry.probability import CLEAR, gate
 from bearing_localization.protocols.tracking.filter import outliers
 from bearing_localization.protocols.tracking.filter.trust import Trust
 from bearing_localization.protocols.tracking.model import fusion, motion, sighting
@@ -18,6 +18,7 @@ from bearing_localization.protocols.tracking.model.fusion import Measurement
 from bearing_localization.protocols.tracking.model.noise import NoiseModel
 from bearing_localization.protocols.tracking.model.observations import Observation
 from bearing_localization.protocols.tracking.model.state import Belief, Layout, Noise
+from bearing_localization.protocols.tracking.model.times import MOMENT_S
 from bearing_localization.protocols.tracking.search.fix import Fix
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.sensors import Sensors
@@ -89,7 +90,7 @@ class Filter:
     def advance(self, to: DeadReckoning) -> None:
         belief, had_odometry = self.belief, self.has_odometry
         belief.mean[belief.layout.yaw] -= to.jumped - self.dead_reckoning.jumped
-        self.compass.review(to.time, belief, to.time - self._checkable_at < 0.5)
+        self.compass.review(to.time, belief, to.time - self._checkable_at < MOMENT_S / 2)
         step = self._step_to(to)
         velocity = self.velocity() if had_odometry and step.travel is None else None
         self.step, self.dead_reckoning = step, to
@@ -98,7 +99,7 @@ class Filter:
                 np.zeros(belief.layout.dimension) if velocity is None else velocity
             )
         self._biases.close_unseen(to.time)
-        motion.advance(belief, step, self.noise, self._biases.renewals(step.duration, step.turn))
+        motion.advance(belief, step, self.noise, self._biases.renewals(step.duration))
         self._biases.note_renewal(step.duration)
         variances = self.noise.variances
         self.turned_variance += variances[Noise.WANDER] * step.duration
@@ -143,8 +144,6 @@ class Filter:
                 self.rejections += not is_fitting
                 trust.hear(now, each.line, is_fitting, metres)
         trust.review(now)
-        if trust.doubted_since is None:
-            self._biases.weigh(now)
         if self._can_check_heading(now):
             self._checkable_at = now
         return True
@@ -152,7 +151,7 @@ class Filter:
     def _can_check_heading(self, now: float) -> bool:
         """Whether the targets in sight, and the robot's motion, fix more than its position."""
         records, d = self.trust.records, self.belief.layout.dimension
-        others = {line.other for line in records if now - records[line].time < 0.5}
+        others = {line.other for line in records if now - records[line].time < MOMENT_S / 2}
         speed = math.hypot(*self.dead_reckoning.velocity) if self.has_odometry else 0.0
         return len(others) * (d - 1) + (speed > self._briefing.odom_sigma) > d
 
@@ -169,7 +168,7 @@ class Filter:
         is_heard = usable & [not self.trust.is_outvoted(each.line) for each in observations]
         squares = self._squared_misses(measurement, covariance)
         limit = gate(belief.layout.dimension - 1)
-        if squares[is_heard].sum() > outliers.SURPRISE:
+        if squares[is_heard].sum() > gate(2):
             heard = [each for each, is_used in zip(observations, is_heard, strict=True) if is_used]
             rows = np.repeat(is_heard, belief.layout.dimension - 1)
             if self._turn(now, heard, measurement.of_rays(is_heard), covariance[rows][:, rows]):
@@ -179,7 +178,7 @@ class Filter:
         has_tail = self.compass.hold is None
         tails = [has_tail or self.trust.is_known(now, each.line) for each in observations]
         is_near = squares < np.where(tails, outliers.TAIL * limit, limit)
-        farthest = _LARGEST_MISS**2 + 9 * belief.variance(belief.layout.yaw)
+        farthest = _LARGEST_MISS**2 + CLEAR**2 * belief.variance(belief.layout.yaw)
         is_possible = is_heard & (
             outliers.squared_misses(innovations, farthest, belief.layout.dimension - 1) < 1
         )
@@ -259,8 +258,6 @@ class Filter:
             self._learned_at = now
         fusion.fuse(belief, measurement, gain)
         self.noise.catch_up(belief)
-        if self.noise.is_strained:
-            self.compass.retry(now, belief)
         lag = belief.mean[row] = min(max(belief.mean[row], _EARLIEST_LAG_S), _LATEST_LAG_S)
         self._sensors.sightings.latency_s = self._briefing.settings.bearing_latency_s + float(lag)
 
@@ -277,9 +274,7 @@ class Filter:
             turn_rates,
         )
         rows = [self._biases.first_row(each.line) for each in observations]
-        return sighting.rays_of(
-            observations, own, rows, [self._biases.distrust(each.line) for each in observations]
-        )
+        return sighting.rays_of(observations, own, rows)
 
     def _turn_rate(self, stamp: float) -> Vector:
         """In the order of `Layout.angles`, and over as long as the lag is uncertain."""
@@ -300,7 +295,6 @@ class Filter:
         return motion.Step(
             to.time - last.time,
             np.subtract(to.travel, last.travel) if has_odometry else None,
-            np.subtract(to.velocity, last.velocity),
             turn_between(last, to),
             self._sensors.odometry.declared_variance,
             self.compass.hold,

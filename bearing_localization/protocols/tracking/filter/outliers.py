@@ -11,8 +11,6 @@ from bearing_localization.geometry.probability import gate
 # Real errors have heavy tails. Up to this many times the gate, a ray is kept, with less pull.
 TAIL = 3.0
 _FULL_PULL = 0.8
-SURPRISE = 14.0
-"""In squared standard deviations: what a round's misses must come to for a jump of the yaw."""
 
 
 class Inliers(NamedTuple):
@@ -65,5 +63,5 @@ def common_turn(innovations: np.ndarray, covariance: np.ndarray, swings: np.ndar
     slope, information = swings @ by_innovations, swings @ by_swings
     explained = slope**2 / information
     left = innovations @ by_innovations - explained
-    is_clear = explained > SURPRISE and left < gate(len(swings) - 1) + 0.02 * explained
+    is_clear = explained > gate(2) and left < gate(len(swings) - 1) + 0.02 * explained
     return float(slope / information) if is_clear and left < explained else 0.0

@@ -6,13 +6,12 @@ import math
 from typing import NamedTuple
 
 from bearing_localization.protocols.tracking.model.observations import Line
+from bearing_localization.protocols.tracking.model.times import ECHO_S
 
-_MEMORY_S = 3.0
 _MISSES_TO_OBJECT = 2
 # An objector is heard again once a few of its rays have fitted well. One that has long been wrong
 # needs many, as a moved anchor fits for a while whenever it has moved along the line of sight.
 _FITS_TO_RETURN, _FITS_PER_MISS, _MOST_MISSES = 3, 0.5, 400
-_ECHO_S = 3.0
 _MOST_RECORDS = 256
 
 
@@ -52,7 +51,7 @@ class Trust:
     def is_known(self, now: float, line: Line) -> bool:
         """Whether it fitted a moment ago, or has missed for longer than a reflection lasts."""
         return line in self.supporters or (
-            line in self.objectors and now - self.records[line].since > _ECHO_S
+            line in self.objectors and now - self.records[line].since > ECHO_S
         )
 
     def hear(self, now: float, line: Line, fits: bool, metres: float) -> None:
@@ -76,7 +75,7 @@ class Trust:
         recent = {
             line: record
             for line, record in self.records.items()
-            if now - record.time <= _MEMORY_S or line in standing
+            if now - record.time <= ECHO_S or line in standing
         }
         self.objectors = {line for line in recent if recent[line].misses >= _MISSES_TO_OBJECT}
         self.supporters = {line for line in recent if not recent[line].misses}

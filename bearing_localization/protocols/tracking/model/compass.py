@@ -13,21 +13,18 @@ from enum import Enum, auto
 import numpy as np
 
 from bearing_localization.geometry.angles import wrap
+from bearing_localization.geometry.probability import CLEAR, SUSPICIOUS
 from bearing_localization.protocols.notes import SHARED_ERRORS
 from bearing_localization.protocols.tracking.model import fusion
 from bearing_localization.protocols.tracking.model.priors import by_rays_alone, unrefuted
 from bearing_localization.protocols.tracking.model.state import Belief
+from bearing_localization.protocols.tracking.model.times import MOMENT_S
 from bearing_localization.sensing.attitude import Attitude
 from bearing_localization.sensing.briefing import Briefing
 
 DOUBT_VARIANCE = math.radians(7.0) ** 2
 """What is added to the variance of a compass on trial."""
 _TRIAL_S = 10.0
-# In squared standard deviations: a disagreement that prolongs a trial, and one that ends it.
-_SUSPICIOUS, _DECISIVE = 4.0, 12.0
-_REOPENING = 9.0
-# A trial ends early when the sightings have been too few to check a heading for this long.
-_UNCHECKABLE_S = 0.5
 
 
 class Standing(Enum):
@@ -84,19 +81,20 @@ class Compass:
         error, uncertainty = by_rays_alone(belief, row, self._grip)
         disagreement = error**2 / (variance + uncertainty)
         if self.standing is Standing.TRUSTED:
-            if disagreement > _REOPENING:
-                self.retry(now, belief)
-        elif disagreement > _DECISIVE:
+            if disagreement > CLEAR**2:
+                self._retry(now, belief)
+        elif disagreement > CLEAR**2:
             self._outvote(now)
-        elif disagreement > _SUSPICIOUS:
+        elif disagreement > SUSPICIOUS**2:
             self._disagreed_at = now
+        # A trial ends early where the sightings are too few to check a heading.
         elif now - self._disagreed_at > _TRIAL_S or (
-            self.standing is Standing.ON_TRIAL and now - self._checkable_at > _UNCHECKABLE_S
+            self.standing is Standing.ON_TRIAL and now - self._checkable_at > MOMENT_S / 2
         ):
             self._regrip(belief, variance)
             self.standing = Standing.TRUSTED
 
-    def retry(self, now: float, belief: Belief) -> None:
+    def _retry(self, now: float, belief: Belief) -> None:
         if self.standing is Standing.TRUSTED:
             self._regrip(belief, self.variance + DOUBT_VARIANCE)
             self.standing, self._disagreed_at = Standing.ON_TRIAL, now
@@ -104,7 +102,7 @@ class Compass:
 
     def slip(self, now: float, belief: Belief, variance: float) -> None:
         """The yaw has jumped by about this much."""
-        self.retry(now, belief)
+        self._retry(now, belief)
         belief.add_noise(belief.layout.yaw, variance)
         self._grip += variance
 
@@ -115,7 +113,7 @@ class Compass:
         return (
             -yaw
             if is_outvoted
-            and yaw**2 > _REOPENING * (self.variance + belief.variance(belief.layout.yaw))
+            and yaw**2 > CLEAR**2 * (self.variance + belief.variance(belief.layout.yaw))
             else 0.0
         )
 

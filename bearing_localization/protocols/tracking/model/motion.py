@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.geometry.angles import generators
+from bearing_localization.geometry.angles import swings
 from bearing_localization.protocols.tracking.model.noise import NoiseModel
 from bearing_localization.protocols.tracking.model.state import Belief, Layout, Noise
 from bearing_localization.sensing.attitude import YAW_DRIFT
@@ -15,7 +15,6 @@ from bearing_localization.sensing.attitude import YAW_DRIFT
 SCALE_SIGMA = 0.05
 TURN_SCALE_SIGMA = 0.05
 LAG_SIGMA_S = 0.1
-_LEAD_SIGMA_S = 0.1
 _TURN_LOSS_SIGMA_S = 0.6
 # For how long each of these keeps its value.
 _CALIBRATION_MEMORY_S = 2000.0
@@ -32,8 +31,6 @@ class Step(NamedTuple):
     duration: float
     travel: np.ndarray | None
     """None without odometry."""
-    speeding: np.ndarray
-    """The change of odometry's velocity."""
     turn: float
     odometry_variance: float
     """As its driver declares it."""
@@ -49,7 +46,6 @@ def calibrations(layout: Layout) -> list[tuple[int, float]]:
     """The rows that hardly change, with their variances."""
     return [
         (layout.scale, SCALE_SIGMA**2),
-        (layout.lead, _LEAD_SIGMA_S**2),
         (layout.turn_loss, _TURN_LOSS_SIGMA_S**2),
         (layout.drift, YAW_DRIFT**2),
         (layout.turn_scale, TURN_SCALE_SIGMA**2),
@@ -63,20 +59,20 @@ def speed_factor(belief: Belief, step: Step) -> float:
     return float(1 + mean[layout.scale] - mean[layout.turn_loss] * step.turn_rate)
 
 
-def advance(belief: Belief, step: Step, noise: NoiseModel, renewed: np.ndarray) -> None:
-    """`renewed` says how many times each lasting error has been drawn anew in the step."""
+def advance(belief: Belief, step: Step, noise: NoiseModel, renewed: float) -> None:
+    """`renewed` says how many times each bias has been drawn anew in the step."""
     belief.mean, jacobian = moved(belief, step, renewed)
     belief.transform(jacobian)
     _add_noise(belief, step, noise, 1 - jacobian.diagonal() ** 2)
 
 
-def moved(belief: Belief, step: Step, renewed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def moved(belief: Belief, step: Step, renewed: float) -> tuple[np.ndarray, np.ndarray]:
     """The new mean, and its derivative by the old."""
     layout, mean, duration = belief.layout, belief.mean, step.duration
     position, yaw, d = layout.position, layout.yaw, layout.dimension
     memory = _velocity_memory(step)
     kept = np.empty(len(mean))
-    kept[layout.size :] = np.exp(-renewed)
+    kept[layout.size :] = math.exp(-renewed)
     kept[: yaw + 1] = 1.0
     kept[layout.tilt] = math.exp(-duration / _TILT_MEMORY_S)
     kept[layout.velocity] = math.exp(-duration / memory)
@@ -101,13 +97,12 @@ def moved(belief: Belief, step: Step, renewed: np.ndarray) -> tuple[np.ndarray, 
         )
     result = jacobian @ mean
     if step.travel is not None:
-        rotation = belief.rotation()
-        travel, speeding = rotation @ step.travel, rotation @ step.speeding
-        displacement = speed_factor(belief, step) * travel - mean[layout.lead] * speeding
+        travel = belief.rotation() @ step.travel
+        displacement = speed_factor(belief, step) * travel
         result[position] += displacement
-        jacobian[position, layout.scale], jacobian[position, layout.lead] = travel, -speeding
+        jacobian[position, layout.scale] = travel
         jacobian[position, layout.turn_loss] = -step.turn_rate * travel
-        jacobian[position, layout.angles] = (generators(d) @ displacement).T
+        jacobian[position, layout.angles] = swings(displacement)
     return result, jacobian
 
 

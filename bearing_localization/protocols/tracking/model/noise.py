@@ -12,6 +12,7 @@ import numpy as np
 
 from bearing_localization.protocols.tracking.model.fusion import Measurement
 from bearing_localization.protocols.tracking.model.state import Belief, Noise
+from bearing_localization.protocols.tracking.model.times import BIAS_S, MEMORY_S
 from bearing_localization.sensing.briefing import Briefing
 
 # A level's range, and the variance of its first guess. Little data can show that an error is
@@ -29,16 +30,14 @@ _PRIORS = {
 }
 _LOWEST, _HIGHEST, _SPREADS = np.array([_PRIORS[kind] for kind in Noise]).T
 _LARGEST_STEP = 0.5
-_MEMORY_S, _PEAK_MEMORY_S, _CALM_MEMORY_S = 150.0, 60.0, 10.0
-# The lasting error over the scatter: as a first guess, and at least. A fit absorbs part of any
-# lasting error, so some is allowed for even if none shows.
+_FORGETTING_S = 150.0
+# The bias over the scatter: as a first guess, and at least. A fit absorbs part of any
+# bias, so some is allowed for even if none shows.
 _BIAS_SHARE, _LEAST_BIAS_SHARE = 0.3, 0.15
 # An error that changes smoothly looks small from one ray to the next. So the scatter is at least
-# this share of the lasting error, at the first guess of its renewal; and it falls below this
-# level only where it stays above twice the lasting error's peak.
+# this share of the bias, at the first guess of its renewal; and it falls below this
+# level only where it stays above twice the bias's peak.
 _LEAST_SCATTER_SHARE, _SMOOTH_LEVEL = 0.3, -1.0
-# A rise of the lasting error's level by this much suggests a fault of another kind.
-_STRAIN = 1.5
 _LEARNED_FROM_THE_POSE = (Noise.BIAS, Noise.ODOMETRY, Noise.WANDER, Noise.TURNING)
 
 
@@ -47,7 +46,7 @@ class NoiseModel:
         sigmas = {
             Noise.SCATTER: briefing.bearing_sigma,
             Noise.BIAS: _BIAS_SHARE * briefing.bearing_sigma,
-            Noise.RENEWAL: 5.0**-0.5,
+            Noise.RENEWAL: BIAS_S**-0.5,
             Noise.ODOMETRY: briefing.odom_sigma,
             Noise.MANOEUVRE: math.sqrt(2) * briefing.speed_sigma,
             Noise.ACCELERATION: briefing.speed_sigma / 2,
@@ -63,14 +62,9 @@ class NoiseModel:
         self._spread = np.diag(_SPREADS)
         self._covered = np.zeros(len(Noise))
         """The levels up to which the belief has been widened."""
-        self._calm = 0.0
 
     def sigma(self, kind: Noise) -> float:
         return math.sqrt(self.variances[kind])
-
-    @property
-    def is_strained(self) -> bool:
-        return self._levels[Noise.BIAS] > self._calm + _STRAIN
 
     def learn(
         self,
@@ -82,12 +76,11 @@ class NoiseModel:
     ) -> None:
         """Call it before the measurement is fused."""
         slope, information = likelihood_slope(belief, measurement, inverse, gain)
-        faded = -math.expm1(-elapsed / _MEMORY_S)
+        faded = -math.expm1(-elapsed / _FORGETTING_S)
         spread = (1 - faded) * self._spread + np.diag(faded * _SPREADS)
         self._spread = np.linalg.solve(np.eye(len(Noise)) + spread @ information, spread)
         self._covered -= faded * (self._covered - self._levels)
-        self._calm += (self._levels[Noise.BIAS] - self._calm) * min(elapsed / _CALM_MEMORY_S, 1)
-        peak = self.bias_peak * math.exp(-elapsed / _PEAK_MEMORY_S)
+        peak = self.bias_peak * math.exp(-elapsed / MEMORY_S)
         self.bias_peak = max(self.variances[Noise.BIAS], peak)
         # What is forgotten gives way to the first guess.
         step = self._spread @ (slope - faded * self._levels / _SPREADS)
@@ -99,8 +92,8 @@ class NoiseModel:
 
     def forgive(self) -> None:
         """What was learned from a wrong pose says little of the sensors."""
-        is_blamed = np.isin(np.arange(len(Noise)), _LEARNED_FROM_THE_POSE)
-        self._move(-np.maximum(self._levels, 0.0) * is_blamed / 2)
+        is_suspect = np.isin(np.arange(len(Noise)), _LEARNED_FROM_THE_POSE)
+        self._move(-np.maximum(self._levels, 0.0) * is_suspect / 2)
         self.bias_peak = self.variances[Noise.BIAS]
 
     def catch_up(self, belief: Belief) -> None:
@@ -113,13 +106,13 @@ class NoiseModel:
 
     def _move(self, step: np.ndarray) -> None:
         levels = np.minimum(np.maximum(self._levels + step, _LOWEST), _HIGHEST)
-        scatter, lasting, renewal = levels[: Noise.RENEWAL + 1].tolist()
-        lasting = max(lasting, scatter + 2 * math.log(_LEAST_BIAS_SHARE / _BIAS_SHARE))
+        scatter, bias, renewal = levels[: Noise.RENEWAL + 1].tolist()
+        bias = max(bias, scatter + 2 * math.log(_LEAST_BIAS_SHARE / _BIAS_SHARE))
         levels[Noise.BIAS], levels[Noise.SCATTER] = (
-            lasting,
+            bias,
             max(
                 scatter,
-                lasting + renewal + 2 * math.log(_LEAST_SCATTER_SHARE * _BIAS_SHARE),
+                bias + renewal + 2 * math.log(_LEAST_SCATTER_SHARE * _BIAS_SHARE),
                 min(math.log(4 * self.bias_peak / self.guesses[Noise.SCATTER]), _SMOOTH_LEVEL),
             ),
         )

@@ -21,12 +21,10 @@ _MOST_WAITING = 500
 _BATCH_S, _MOST_IN_A_BATCH = 0.1, 48
 # A pose this close in time to a ray is not worth waiting for a better one.
 _FRESH_S = 0.3
-# How fast a neighbour may turn, in rad/s, while its pose is carried to a ray's stamp.
-_TURN_RATE = 0.5
 
 
 class Line(NamedTuple):
-    """A line of sight, whose rays share a lasting error."""
+    """A line of sight, whose rays share a bias."""
 
     other: str
     is_own: bool
@@ -65,11 +63,6 @@ class Observation(NamedTuple):
         ray = self.ray._replace(offset=(0.0, 0.0, *height))
         end = self.end._replace(jitter=self.end.jitter + (x * x + y * y) / 2)
         return self._replace(ray=ray, end=end)
-
-
-def swerve(velocity: Vector, span: float) -> float:
-    """How far a robot may leave a straight course in that time."""
-    return _TURN_RATE * math.hypot(*velocity) * span**2 / 2
 
 
 def in_batches(observations: list[Observation], rate_hz: float) -> list[list[Observation]]:
@@ -170,7 +163,7 @@ class Observer:
             errors = np.vstack([errors, pose.tilt_sigma * standing_errors(neighbour.name, tilts)])
         position = pose.position + np.multiply(note.velocity, span)
         position += neighbour.bend(time, note, span)
-        jitter = (pose.speed_sigma * span) ** 2 + swerve(note.velocity, span) ** 2
+        jitter = (pose.speed_sigma * span) ** 2
         return End(position, note.velocity, errors, jitter, True, pose.is_doubted, pose.errors[-1])
 
     def _end_from_estimate(self, neighbour: Neighbour, stamp: float) -> End | None:

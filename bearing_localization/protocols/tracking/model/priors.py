@@ -1,4 +1,4 @@
-"""What a sensor claims of itself, such as "my heading is right" or "my stamps are exact".
+"""Priors that a sensor claims for itself, such as "my heading is right" or "my stamps are exact".
 
 Such a claim is nearly true or far from it. The belief holds it only loosely, so that the rays can
 refute it. The published pose takes it at its word, as far as they have not.

@@ -8,13 +8,15 @@ import numpy as np
 
 from bearing_localization.fleet.readings import Vector
 from bearing_localization.geometry.angles import generators
-from bearing_localization.geometry.directions import Pose, Sight, nearness
+from bearing_localization.geometry.directions import Pose, Sight
 from bearing_localization.protocols.tracking.model.fusion import Measurement
 from bearing_localization.protocols.tracking.model.observations import Observation
 from bearing_localization.protocols.tracking.model.state import Belief
 
 # Both ends of a ray between peers use it, so each takes half of its information.
 _PEER_FACTOR = 2.0
+# A target is no point, so the errors of its rays grow once it is nearer than this, in metres.
+_NEAR_M = 1.0
 
 
 class Motion(NamedTuple):
@@ -51,8 +53,6 @@ class Rays(NamedTuple):
     """Of the variances of the scatter and of the bias."""
     first_rows: np.ndarray
     """Of each one's bias."""
-    distrusts: np.ndarray
-    """See `Biases.distrust`."""
 
 
 class Geometry(NamedTuple):
@@ -64,9 +64,7 @@ class Geometry(NamedTuple):
     """The variance of the position relative to the other end, over the squared range."""
 
 
-def rays_of(
-    observations: list[Observation], motion: Motion, first_rows: list[int], distrusts: list[float]
-) -> Rays:
+def rays_of(observations: list[Observation], motion: Motion, first_rows: list[int]) -> Rays:
     d = len(motion.travel)
     still, rows = (0.0,) * len(generators(d)), []
     for line, ray, end, travel, scatter_ratio in observations:
@@ -101,7 +99,6 @@ def rays_of(
         table[:, 2],
         table[:, 3],
         np.array(first_rows),
-        np.array(distrusts),
     )
 
 
@@ -128,8 +125,8 @@ def measure(
     by_state[:, :, layout.lag] = by_lag[:, :, 0] * rays.is_own[:, None]
     jacobian = by_state.reshape(count * (d - 1), -1)
     bias_rows = (rays.first_rows[:, None] + np.arange(d - 1)).ravel()
-    scales = rays.scales * nearness(ranges, span)
-    roots = np.repeat(np.sqrt(scales * rays.distrusts), d - 1)
+    scales = rays.scales * (1 + (min(_NEAR_M, span / 4) / ranges) ** 2)
+    roots = np.repeat(np.sqrt(scales), d - 1)
     jacobian[np.arange(len(jacobian)), bias_rows] = roots
     borrowed = np.concatenate([by_end, sight.by_own_turn - sight.by_turn], axis=2) @ rays.errors
     borrowed += by_lag * (rays.lag_errors * ~rays.is_own[:, None])[:, None]

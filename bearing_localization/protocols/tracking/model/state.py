@@ -49,13 +49,13 @@ class Layout:
         self.acceleration = slice(2 * d + angles, 3 * d + angles)
         """Only where there is no odometry."""
         first = self.acceleration.stop
-        self.scale, self.lead, self.turn_loss = first, first + 1, first + 2
-        """Of odometry's speed: its error, how early it comes, and what turning takes off."""
-        self.drift, self.turn_scale = first + 3, first + 4
+        self.scale, self.turn_loss = first, first + 1
+        """Of odometry's speed: its error, and what turning takes off."""
+        self.drift, self.turn_scale = first + 2, first + 3
         """Of a yaw that no compass holds."""
-        self.lag = first + 5
+        self.lag = first + 4
         """How long before their stamps the sightings are made, beyond what is declared."""
-        self.size = first + 6
+        self.size = first + 5
         self.told = np.array([*range(d + 1), self.lag])
         """The rows whose errors neighbours are told."""
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from bearing_localization.geometry.angles import wrap
 from bearing_localization.geometry.least_squares import BLURS, Linearization, refine
+from bearing_localization.geometry.probability import gate
 from bearing_localization.protocols.tracking.model.compass import DOUBT_VARIANCE
 from bearing_localization.protocols.tracking.model.state import UNKNOWN_YAW_VARIANCE
 from bearing_localization.protocols.tracking.search.hypotheses import (
-    WRONG_COMPASS,
     Fit,
     Problem,
 )
@@ -64,18 +64,15 @@ class _Seeds(NamedTuple):
     poses: np.ndarray
     subsets: np.ndarray
     is_pinned: np.ndarray
-    heeds_compass: np.ndarray
 
 
 def search(problem: Problem) -> Outcome:
     fit = Fit(problem)
-    poses, subsets, is_pinned, heeds_compass = _seeds(fit)
+    poses, subsets, is_pinned = _seeds(fit)
 
     def linearize(poses: np.ndarray, step: int) -> Linearization:
         blur, used = BLURS[step], subsets if step < _ITERATIONS_ON_A_SUBSET else 1.0
-        linear = fit.linearized(
-            poses, fit.misses(poses, blur), blur, used, heeds_compass | (not blur)
-        )
+        linear = fit.linearized(poses, fit.misses(poses, blur), blur, used)
         linear.priors[is_pinned, fit.dimension] += 1e12  # It keeps its yaw.
         linear.offsets[is_pinned, fit.dimension] = 0.0
         return linear
@@ -98,13 +95,12 @@ def _seeds(fit: Fit) -> _Seeds:
     valleys = np.flatnonzero(is_valley)[np.argsort(by_yaw[is_valley])][:_MOST_VALLEYS].tolist()
     pairs = {(yaw, subset) for subset, yaw in enumerate(costs.argmin(axis=0).tolist())}
     pairs |= {(yaw, best_subsets[yaw]) for yaw in (0, *valleys)}
-    seeds = [(*pair, False, True) for pair in sorted(pairs)]
+    seeds = [(*pair, False) for pair in sorted(pairs)]
     if len(yaws) > 1:
         flanks = [(int(by_yaw.argmin()) + steps) % len(yaws) for steps in _FLANKS]
-        seeds += [(yaw, best_subsets[yaw], True, True) for yaw in flanks]
-        seeds.append((int(costs[:, 0].argmin()), 0, False, False))
-    yaw, subset, is_pinned, heeds_compass = map(np.array, zip(*seeds, strict=True))
-    return _Seeds(poses[yaw, subset], subsets[subset], is_pinned, heeds_compass)
+        seeds += [(yaw, best_subsets[yaw], True) for yaw in flanks]
+    yaw, subset, is_pinned = map(np.array, zip(*seeds, strict=True))
+    return _Seeds(poses[yaw, subset], subsets[subset], is_pinned)
 
 
 def _subsets(sources: np.ndarray) -> np.ndarray:
@@ -128,13 +124,13 @@ def _outcome(fit: Fit, best: np.ndarray, alive: np.ndarray) -> Outcome:
     misses = fit.misses(best, 0.0)
     inliers = misses.costs[0] < fit.outlier_cost
     has_compass = np.isfinite(problem.compass_variances)
-    heeded = has_compass & (fit.compass_costs(best, 0.0)[0] < WRONG_COMPASS)
+    heeded = has_compass & (fit.compass_costs(best, 0.0)[0] < gate(1))
     nothing = Outcome(None, bool(not inliers.all() or (has_compass & ~heeded).any()))
     mine = inliers & ((problem.near == 0) | (problem.far == 0))
     if not mine.any() or problem.weights @ inliers < _LEAST_INLIER_SHARE * problem.weights.sum():
         return nothing
 
-    linear = fit.linearized(best, misses, 0.0, 1 / _CAUTION, np.ones(1, bool))
+    linear = fit.linearized(best, misses, 0.0, 1 / _CAUTION)
     rivals = alive[:, 0, :size] - best[0, 0, :size]
     rivals[:, d] = wrap(rivals[:, d])
     farthest = {int((rivals[:, :d] ** 2).sum(axis=1).argmax()), int(abs(rivals[:, d]).argmax())}

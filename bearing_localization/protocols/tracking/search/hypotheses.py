@@ -18,13 +18,9 @@ from bearing_localization.geometry.least_squares import Linearization, inlier_pr
 from bearing_localization.geometry.probability import gate
 from bearing_localization.protocols.tracking.model.motion import SCALE_SIGMA
 
-WRONG_COMPASS = 11.0
-"""The most that a compass costs, however wrong it is."""
 # Many rays to one wrong source are one fault, and so are compasses that are all wrong. Beyond the
 # first, each costs this share.
 _FURTHER_FAULT = 0.2
-# Close to its end any direction fits, which a hypothesis pays for from this gain in variance on.
-_FREE_GAIN = 10.0
 
 
 class Problem(NamedTuple):
@@ -139,7 +135,6 @@ class Fit:
         misses: Misses,
         blur: float,
         shares: np.ndarray | float,
-        heeds_compass: np.ndarray,
     ) -> Linearization:
         """`shares` are further factors on the rays' weights."""
         problem, sight, d = self.problem, misses.sight, self.dimension
@@ -160,14 +155,14 @@ class Fit:
             sight.residuals,
             jacobians,
             weights / misses.variances,
-            *self._priors(poses, blur, heeds_compass),
+            *self._priors(poses, blur),
             reach.reshape(len(poses), -1),
         )
 
     def costs(self, poses: np.ndarray, misses: Misses, blur: float) -> np.ndarray:
         rays = np.minimum(misses.costs, self.outlier_cost) * self.problem.weights
         repeated = np.maximum(rays @ self._by_source - self.outlier_cost, 0.0).sum(axis=-1)
-        compasses = np.minimum(self.compass_costs(poses, blur), WRONG_COMPASS)
+        compasses = np.minimum(self.compass_costs(poses, blur), gate(1))
         repeated += compasses.sum(axis=-1) - compasses.max(axis=-1)
         small = (poses[..., self.dimension + 1 :] ** 2 @ self._small_priors).sum(axis=-1)
         return rays.sum(axis=-1) + compasses.sum(axis=-1) + small - (1 - _FURTHER_FAULT) * repeated
@@ -175,15 +170,10 @@ class Fit:
     def compass_costs(self, poses: np.ndarray, blur: float) -> np.ndarray:
         return wrap(poses[..., self.dimension]) ** 2 / (self.problem.compass_variances + blur)
 
-    def _priors(
-        self, poses: np.ndarray, blur: float, heeds_compass: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _priors(self, poses: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
         """For each unknown, the information of its prior, and how far it is from that."""
         d, priors, offsets = self.dimension, np.empty_like(poses), np.zeros_like(poses)
-        compass = (
-            inlier_probability(self.compass_costs(poses, blur), WRONG_COMPASS)
-            * heeds_compass[:, None]
-        )
+        compass = inlier_probability(self.compass_costs(poses, blur), gate(1))
         compass /= self.problem.compass_variances + blur
         priors[..., :d] = (100 * self._reach) ** -2
         priors[..., d] = compass + 3 / math.pi**2
@@ -201,9 +191,6 @@ class Fit:
         return (by_errors @ errors).reshape(-1, errors.shape[2])
 
     def _weighed(self, sight: Sight, levers: np.ndarray, blur: np.ndarray | float) -> Misses:
-        angular = self.problem.angle_variances + blur
         squares = sight.ranges**2 + 1e-12 * self._reach**2
-        variances = angular + self.problem.place_variances / squares
-        gain = np.maximum(variances / (_FREE_GAIN * angular), 1.0)
-        costs = sight.angles**2 / variances + (self.dimension - 1) * np.log(gain)
-        return Misses(sight, levers, variances, costs)
+        variances = self.problem.angle_variances + blur + self.problem.place_variances / squares
+        return Misses(sight, levers, variances, sight.angles**2 / variances)

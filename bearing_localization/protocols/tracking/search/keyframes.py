@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning
 from bearing_localization.protocols.tracking.model.observations import Line, Observation
+from bearing_localization.protocols.tracking.model.times import MOMENT_S
 from bearing_localization.sensing.sightings import Ray
 
-_KEYFRAME_S = 1.0
 _MOST_IN_A_KEYFRAME = 32
-_MOST_KEYFRAMES = _MOST_LINES = 24
+_MOST_KEYFRAMES = 24
 
 
 class Keyframe(NamedTuple):
@@ -25,7 +26,7 @@ class Keyframe(NamedTuple):
 
 class _Burst:
     def __init__(self, first: Observation, present: DeadReckoning) -> None:
-        self.line, self.began = first.line, first.ray.stamp
+        self.began = first.ray.stamp
         self.entries = [(first, present)]
 
     @cached_property
@@ -37,20 +38,20 @@ class _Burst:
 class Keyframes:
     def __init__(self) -> None:
         self._open: dict[Line, _Burst] = {}
-        self._closed: list[_Burst] = []
+        self._closed: deque[_Burst] = deque(maxlen=_MOST_KEYFRAMES)
 
     def add(self, observation: Observation, present: DeadReckoning) -> None:
         if observation.end.is_doubted:
             return
         burst = self._open.pop(observation.line, None)
-        if burst and abs(observation.ray.stamp - burst.began) < _KEYFRAME_S:
+        if burst and abs(observation.ray.stamp - burst.began) < MOMENT_S:
             burst.entries[_MOST_IN_A_KEYFRAME - 1 :] = [(observation, present)]
         else:
             if burst:
-                self._close(burst)
+                self._closed.append(burst)
             burst = _Burst(observation, present)
         self._open[observation.line] = burst
-        if len(self._open) > _MOST_LINES:
+        if len(self._open) > _MOST_KEYFRAMES:
             del self._open[next(iter(self._open))]
 
     def since(self, time: float, has_odometry: bool) -> list[Keyframe]:
@@ -60,34 +61,6 @@ class Keyframes:
             return [_median(burst.entries[-1:]) for burst in latest]
         earlier = [burst.keyframe for burst in self._closed if burst.began >= time]
         return earlier + [_median([e for e in g.entries if e[0].ray.stamp >= time]) for g in latest]
-
-    def latest(self, line: Line) -> Observation:
-        return self._open[line].entries[-1][0]
-
-    def of_late(self, line: Line, now: float) -> Keyframe | None:
-        """The line's rays of the last second or two."""
-        if line not in self._open:
-            return None
-        before = next((each.entries for each in reversed(self._closed) if each.line == line), [])
-        entries = [
-            e for e in before + self._open[line].entries if now - e[0].ray.stamp < 2 * _KEYFRAME_S
-        ]
-        return _median(entries) if entries else None
-
-    def _close(self, burst: _Burst) -> None:
-        """Where there is no room, drop what is closest to another for its age."""
-        if len(self._closed) == _MOST_KEYFRAMES:
-            began: dict[Line, float] = {}
-            crowded, least = 0, 1.0
-            for number, each in enumerate(self._closed):
-                gap = (each.began - began.get(each.line, -math.inf)) / (
-                    abs(burst.began - each.began) + 1
-                )
-                began[each.line] = each.began
-                if gap < least:
-                    crowded, least = number, gap
-            del self._closed[crowded]
-        self._closed.append(burst)
 
 
 def _median(entries: list[tuple[Observation, DeadReckoning]]) -> Keyframe:

@@ -23,9 +23,9 @@ from bearing_localization.protocols.tracking.model.observations import (
     Line,
     Observation,
     Observer,
-    swerve,
 )
 from bearing_localization.protocols.tracking.model.state import Noise
+from bearing_localization.protocols.tracking.model.times import MEMORY_S, MOMENT_S
 from bearing_localization.protocols.tracking.search.hypotheses import Problem
 from bearing_localization.protocols.tracking.search.keyframes import Keyframes
 from bearing_localization.sensing.attitude import YAW_DRIFT
@@ -33,9 +33,7 @@ from bearing_localization.sensing.briefing import drift_variance
 from bearing_localization.sensing.sightings import Ray
 from bearing_localization.sensing.tags import lever_of, turned
 
-_WINDOW_S = 60.0
 _MOST_PARTNERS = 3
-_VIEW_S = 1.0
 _HEALTHY_BIAS_SHARE = 0.1
 
 
@@ -80,8 +78,6 @@ class Window:
     def __init__(self, context: Context, observer: Observer, noise: NoiseModel) -> None:
         self._context, self._observer, self._noise = context, observer, noise
         self._anchors = {key_of(name): name for name in context.briefing.fixed_anchors}
-        self.rotation: np.ndarray | None = None
-        """From the robot's frame to the global one, while that is known."""
         self._keyframes = Keyframes()
         self._view: tuple[float, View] | None = None
 
@@ -95,7 +91,7 @@ class Window:
     def alone(self, present: DeadReckoning, since: float) -> Evidence | None:
         """This robot's rays since then, to ends that have a pose."""
         noise, has_odometry = self._noise, present.has_odometry
-        span = _WINDOW_S if has_odometry else self._context.briefing.settings.sighting_timeout_s
+        span = MEMORY_S if has_odometry else self._context.briefing.settings.sighting_timeout_s
         seen = self._keyframes.since(max(since, present.time - span), has_odometry)
         if not seen:
             return None
@@ -132,7 +128,7 @@ class Window:
             (neighbour, view)
             for neighbour in self._context.neighbourhood.members.values()
             if (view := neighbour.view)
-            and now - neighbour.viewed_at < _VIEW_S
+            and now - neighbour.viewed_at < MOMENT_S
             and neighbour.fixed_position is None
             and own_key in view.snapshots
             and self._anchors.keys() & view.snapshots.keys()
@@ -166,7 +162,6 @@ class Window:
                     span, turn = times[far] - ray.stamp, offsets[far] - offsets[near]
                     ray = self._to_centre(ray, views[far], span, turn)
                     slip += (views[far].speed_sigma * span) ** 2
-                    slip += swerve(views[far].velocity, span) ** 2
                 elif ray.tag and end:
                     lever, _ = lever_of(briefing, anchor, ray.tag, None)
                     end = end._replace(position=end.position + lever)
@@ -198,35 +193,19 @@ class Window:
         seen = [
             (neighbour.name, ray)
             for neighbour in self._context.neighbourhood.members.values()
-            if (ray := neighbour.own_ray) and present.time - ray.stamp < _VIEW_S
+            if (ray := neighbour.own_ray) and present.time - ray.stamp < MOMENT_S
         ]
         landmarks = [pair for pair in seen if pair[0] in anchors][: MOST_IN_VIEW // 2]
         robots = [pair for pair in seen if pair[0] not in anchors][: MOST_IN_VIEW - len(landmarks)]
         speed_sigma = self._noise.sigma(Noise.ODOMETRY if present.has_odometry else Noise.MANOEUVRE)
-        snapshots = {
-            key_of(name): self._snapshot(present, name, ray) for name, ray in landmarks + robots
-        }
+        snapshots = {key_of(name): self._snapshot(present, ray) for name, ray in landmarks + robots}
         facing = yaw_of(present.orientation or IDENTITY)
         return View(self._compass_variance(), present.velocity, speed_sigma, snapshots, facing)
 
-    def _snapshot(self, present: DeadReckoning, name: str, ray: Ray) -> Snapshot:
-        """The median of the latest rays, where both ends' motion is known, or else the last one."""
-        context, line = self._context, Line(name, True)
-        is_far_end_known = name in context.briefing.fixed_anchors or self.rotation is not None
-        is_known = present.has_odometry and is_far_end_known
-        if is_known and (steady := self._keyframes.of_late(line, present.time)):
-            median, latest, count = steady.observation, self._keyframes.latest(line), steady.samples
-            stamp, direction = latest.ray.stamp, median.ray.direction
-            offset = np.add(median.ray.offset, median.travel)
-            if self.rotation is not None:
-                # The target moves on by its velocity; its position also changes with corrections.
-                velocity = np.add(latest.end.velocity, median.end.velocity) / 2
-                offset += (stamp - median.ray.stamp) * velocity @ self.rotation
-        else:
-            stamp, direction, count = ray.stamp, ray.direction, 1
-            offset = np.add(ray.offset, context.sensors.odometer.travel(stamp))
-        from_here = tuple((offset - present.travel).tolist())
-        return Snapshot(Ray(stamp, direction, from_here, ray.tag), count)
+    def _snapshot(self, present: DeadReckoning, ray: Ray) -> Snapshot:
+        travel = self._context.sensors.odometer.travel(ray.stamp)
+        from_here = tuple((np.add(ray.offset, travel) - present.travel).tolist())
+        return Snapshot(Ray(ray.stamp, ray.direction, from_here, ray.tag), 1)
 
     def _compass_variance(self) -> float:
         return declared_variance(self._context.briefing, self._context.sensors.attitude)

@@ -42,8 +42,8 @@ def with_mean(belief, mean):
 @pytest.mark.parametrize("compass", [None, (1e-4, 1e-2)])
 def test_the_motions_jacobian(d, compass):
     rng = np.random.default_rng(d)
-    belief, renewed = random_belief(d, rng), np.full(2 * d - 2, 0.1)
-    step = motion.Step(0.2, rng.normal(size=d), rng.normal(size=d), 0.1, 0.0, compass)
+    belief, renewed = random_belief(d, rng), 0.1
+    step = motion.Step(0.2, rng.normal(size=d), 0.1, 0.0, compass)
     expected = derivative(
         lambda mean: motion.moved(with_mean(belief, mean), step, renewed)[0], belief.mean
     )
@@ -64,7 +64,7 @@ def test_the_sightings_jacobian(d):
         ray = Ray(0.7, tuple(direction), tuple(offset))
         observations.append(Observation(Line("a", is_own), ray, end, tuple(travel), 1.0))
     own = sighting.Motion(1.0, (0,) * d, 1.0, np.zeros(d), 0.0, {0.7: (0,) * angles})
-    rays = sighting.rays_of(observations, own, [layout.size, layout.size + d - 1], [1.0, 2.0])
+    rays = sighting.rays_of(observations, own, [layout.size, layout.size + d - 1])
 
     def innovations(mean):
         return sighting.measure(with_mean(belief, mean), rays, 1e-4, 20.0)[0].innovations
@@ -119,9 +119,7 @@ def test_the_slope_of_the_likelihood(kind):
         noise.variances[kind] *= np.exp(level)
         belief, likelihood, slope = Belief(Layout(2)), 0.0, 0.0
         for _ in range(15):
-            motion.advance(
-                belief, motion.Step(0.5, np.zeros(2), np.zeros(2), 0, 0, None), noise, np.empty(0)
-            )
+            motion.advance(belief, motion.Step(0.5, np.zeros(2), 0, 0, None), noise, 0.0)
             jacobian, scatter = (
                 np.eye(len(belief.mean))[:3],
                 np.full(3, noise.variances[Noise.SCATTER]),

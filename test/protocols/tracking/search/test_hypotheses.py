@@ -35,5 +35,5 @@ def test_the_searchs_jacobian(d):
     expected = derivative(
         lambda x: fit.misses(x.reshape(poses.shape), 0.0).sight.residuals.ravel(), poses.ravel()
     )
-    linear = fit.linearized(poses, fit.misses(poses, 0.0), 0.0, 1.0, np.ones(1, bool))
+    linear = fit.linearized(poses, fit.misses(poses, 0.0), 0.0, 1.0)
     assert linear.jacobians.reshape(expected.shape) == pytest.approx(expected, abs=1e-5)
