@@ -14,21 +14,23 @@ anchors:                    # x and y of each tag's centre, in metres, in the fr
   heater: [2, 0]
 anchor_sigma_m: 0.01        # as good as a tape measure
 
-tags:                       # the id that is printed on each
-  0: door
-  1: switch
-  2: shelf
-  3: clock
-  4: window
-  5: dock
-  6: desk
-  7: heater
+tag_size_m: 0.16            # the side of the black square, as it came out of the printer
+tags:                       # the id that is printed on each, and which way it faces:
+  0: {name: door, rpy_deg: [0, 0, 0]}         # along x
+  1: {name: switch, rpy_deg: [0, 0, 0]}
+  2: {name: shelf, rpy_deg: [0, 0, -90]}      # against y
+  3: {name: clock, rpy_deg: [0, 0, -90]}
+  4: {name: window, rpy_deg: [0, 0, 180]}     # against x
+  5: {name: dock, rpy_deg: [0, 0, 180]}
+  6: {name: desk, rpy_deg: [0, 0, 90]}        # along y
+  7: {name: heater, rpy_deg: [0, 0, 90]}
 
 # A topic that starts with / is taken as it is. Any other lies under /r1.
 cameras:
   - {detections: /detections, camera_info: /camera/camera_info}
 topics:
   odom: /odom
+  initialpose: /initialpose # RViz's "2D Pose Estimate"
 tf_lead_s: 0.1              # so that Nav2 need not wait for map -> odom
 
 # The camera's place on the robot comes from the URDF. Without one, give it here:

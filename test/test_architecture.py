@@ -39,6 +39,7 @@ def used_by(folder, under="bearing_localization."):
 def test_every_folder_has_its_layer_and_its_row_in_the_manual():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    page = page.partition("\n## ")[0]
     assert tuple(re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)) == LAYERS
 
 

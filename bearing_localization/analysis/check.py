@@ -31,7 +31,7 @@ __all__ = ["Judgement", "Report", "Suggestions", "check"]
 
 def check(network: Network, *, suggest: bool = True, progress: Progress | None = None) -> Report:
     """Judge a network from its bearings, or a plan from its true positions."""
-    if network.without_compass and not len(network.sightings):
+    if network.plans_corners or (network.without_compass and not len(network.sightings)):
         return check_plan(network, suggest, progress)
     return _Analysis(network, progress).report(suggest)
 

@@ -1,4 +1,4 @@
-"""`check` for a plan in which robots lack a compass. What rests on a compass is left out."""
+"""`check` for a plan in which robots lack a compass, or see tags' corners: beyond the paper."""
 
 from __future__ import annotations
 

@@ -22,6 +22,8 @@ from bearing_localization.geometry.directions import Sight, unit
 
 _STILL = 1e-6
 """The most that rounding moves a determined unknown, in a motion of unit size."""
+_CORNERS_WORTH = 0.4
+"""Against a direction, that of a relative range or a facing: 2.5 % and 2.5° beside 1°."""
 
 
 class PoseFreedom:
@@ -53,9 +55,10 @@ class PoseFreedom:
         if not self.placed.all():
             return 0.0
         turns = np.nonzero(self._unknown)[1] == self.dimension
-        own = self._matrix.diagonal()[turns]  # No sighting holds two headings.
-        coupling = self._matrix[~turns][:, turns] / np.sqrt(np.maximum(own, EXACT**2))
-        return float(np.linalg.eigvalsh(self._matrix[~turns][:, ~turns] - coupling @ coupling.T)[0])
+        own = self._matrix[turns][:, turns] + EXACT**2 * np.eye(int(turns.sum()))
+        coupling = self._matrix[~turns][:, turns]
+        left = self._matrix[~turns][:, ~turns] - coupling @ np.linalg.solve(own, coupling.T)
+        return float(np.linalg.eigvalsh(left)[0])
 
     def slides(self) -> list[np.ndarray]:
         """For each node that is not placed, unit rows that span its motions."""
@@ -124,7 +127,23 @@ class PoseFreedom:
             sight.by_target_position,
             sight.by_target_angles[..., :1] / self._lever,
         ]
-        return np.concatenate(by_poses, axis=2) * sight.ranges[:, None, None]
+        rows = np.concatenate(by_poses, axis=2)
+        if self.network.tags:
+            rows = np.concatenate([rows, self._of_corners(pairs, sight)], axis=1)
+        return rows * sight.ranges[:, None, None]
+
+    def _of_corners(self, pairs: np.ndarray, sight: Sight) -> np.ndarray:
+        """A tag's size gives a follower the range, and its facing the turn between the two."""
+        tags, d = self.network.tags, self.dimension
+        targets = self.network.named(pairs[:, 1])
+        is_follower = pairs[:, 0] >= self.network.anchor_count
+        rows = np.zeros((len(pairs), 2, 2, d + 1))
+        rows[:, 0, 0, :d] = sight.predicted / sight.ranges[:, None]
+        rows[:, 1, 0, d] = 1 / self._lever
+        rows[:, :, 1] = -rows[:, :, 0]
+        known = np.array([(t in tags, tags.get(t, False)) for t in targets]).reshape(-1, 2)
+        weights = _CORNERS_WORTH * known * is_follower[:, None]
+        return rows.reshape(len(pairs), 2, 2 * d + 2) * weights[..., None]
 
     def _normal_matrix(self, weights: np.ndarray, kept: np.ndarray) -> np.ndarray:
         size = np.count_nonzero(kept)

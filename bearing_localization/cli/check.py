@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         from bearing_localization.io.results.network_plot import write_plot
 
-        drawn = as_planned(network) if network.without_compass else solve(network, covariances=True)
+        is_beyond_solve = network.without_compass or network.plans_corners
+        drawn = as_planned(network) if is_beyond_solve else solve(network, covariances=True)
         loose = {**dict.fromkeys(drawn.unlocalizable), **report.free_motions}
         write_plot(arguments.plot, network, drawn, loose)
     return FINE if report.verdict == "localizable" and not report.suspects else NOT_LOCALIZABLE
@@ -63,7 +64,7 @@ def _print_summary(network: Network, report: Report) -> None:
     if report.unknown_headings is not None:
         asked = len(network.without_compass)
         found = f"{asked - len(report.unknown_headings)} of {asked}"
-        rows = [rows[0], ("headings determined without a compass", found)]
+        rows = [rows[0], *[("headings determined without a compass", found)] * bool(asked)]
         rows.append(("smallest eigenvalue, headings eliminated", _figure(report.lambda_min)))
     print_table(("verdict of the plan" if network.is_plan else "verdict", report.verdict), rows)
 

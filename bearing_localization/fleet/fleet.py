@@ -13,6 +13,7 @@ from bearing_localization.fleet.settings import Settings
 from bearing_localization.fleet.wiring import FleetWiring, Topics, Wiring
 
 _SPAN_OF_ONE_ANCHOR_M = 10.0
+_LARGEST_TAG_M = 4.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,18 @@ class Tag:
 
     name: str
     xyz: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    rpy_deg: tuple[float, float, float] | None = None
+    """Which way it faces: in the global frame on a fixed anchor, and otherwise on the body."""
+    size_m: float | None = None
+    """Where it differs from the fleet's."""
+
+
+def size_problem(key: str, size: object) -> str | None:
+    if isinstance(size, bool) or not isinstance(size, int | float) or not 0 < size < math.inf:
+        return f"{key} is {size!r}: give the side of the black square in metres, such as 0.16"
+    if size > _LARGEST_TAG_M:
+        return f"{key} is {size:g} m, which looks like millimetres: write {size / 1000:g}"
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +60,13 @@ class Fleet:
     tags: Mapping[str, Tag] = field(default_factory=dict)
     stances: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     """For a fixed anchor with a sensor, its roll, pitch and yaw in degrees."""
+    tag_size_m: float | None = None
+
+    @property
+    def sized_tags(self) -> dict[str, Tag]:
+        """Each with its own size or else the fleet's, where there is one."""
+        size = self.tag_size_m
+        return {label: replace(tag, size_m=tag.size_m or size) for label, tag in self.tags.items()}
 
     @property
     def span(self) -> float:
@@ -108,6 +128,11 @@ class Fleet:
             bearing_max_error_deg=settings.bearing_max_error_deg,
             share_bearings=settings.share_bearings,
             anchor_sigma_m=settings.anchor_sigma_m,
+            tags={
+                tag.name: tag.rpy_deg is not None
+                for tag in sorted(self.sized_tags.values(), key=lambda tag: tag.rpy_deg is not None)
+                if tag.size_m and fleet.settings.protocol == "tracking"
+            },
             without_compass=frozenset(
                 name
                 for name in (*self.network.followers, *self.moving_anchors)

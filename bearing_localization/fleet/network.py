@@ -32,6 +32,8 @@ class Network:
     anchor_sigma_m: float = 0.0
     without_compass: frozenset[str] = frozenset()
     """The robots whose sightings are known only relative to their own, unknown heading."""
+    tags: Mapping[str, bool] = field(default_factory=dict)
+    """The nodes that carry a tag of known size, and whether its facing is known too."""
 
     @classmethod
     def build(
@@ -102,6 +104,12 @@ class Network:
     def is_plan(self) -> bool:
         """Whether sightings are planned but none is measured."""
         return len(self.planned) > 0 and len(self.sightings) == 0
+
+    @property
+    def plans_corners(self) -> bool:
+        """Whether a planned sighting gives more than a direction."""
+        targets = self.named(self.planned[:, 1])
+        return self.is_plan and not self.tags.keys().isdisjoint(targets)
 
     def named(self, nodes: np.ndarray | Sequence[int]) -> list[str]:
         """The names of some node numbers, or of a mask."""

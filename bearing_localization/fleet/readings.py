@@ -51,9 +51,14 @@ class Detection(NamedTuple):
     label: str
     """The tag's id, or the object's class."""
     point: Vector
-    """A pixel, or a position in the frame of the detections."""
+    """A pixel, with the first one's centre at 0; or a position in the frame of the detections."""
     track: str = ""
     """A second name, for detectors that give both a class and an id."""
+    family: str = ""
+    corners: tuple[Vector, ...] = ()
+    """A tag's, as pixels, as the print is read: bottom left, bottom right, top right, top left."""
+    rotation: Vector = ()
+    """Where the point is a position: a tag's, with x out of its face and z up the print."""
 
 
 class Detections(NamedTuple):
@@ -108,13 +113,24 @@ class Estimate(NamedTuple):
     """Where the orientation is estimated too: 6 × 6, as in a ROS pose."""
 
 
+class Hint(NamedTuple):
+    """Where somebody believes the robot to be, as RViz's "2D Pose Estimate" says it."""
+
+    stamp: float
+    frame: str
+    position: Vector
+    orientation: Vector
+    covariance: np.ndarray
+    """6 × 6, as in a ROS pose."""
+
+
 class TruePosition(NamedTuple):
     stamp: float
     position: Vector
     orientation: Vector | None = None
 
 
-SensorReading = Bearing | Odometry | Imu | Detections | Calibration | StaticTransforms
+SensorReading = Bearing | Odometry | Imu | Detections | Calibration | StaticTransforms | Hint
 Reading = SensorReading | Estimate
 
 

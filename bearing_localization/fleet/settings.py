@@ -92,6 +92,7 @@ class Settings:
     anchor_sigma_m: float = setting(
         0.0, "How well the anchors were surveyed. Bounds allow for 3 times that.", (0.0, 1000.0)
     )
+    anchor_sigma_deg: float = setting(2.0, "How well the tags' facing is known.", (0.0, 45.0))
     odom_sigma_mps: float = setting(
         0.0,
         "Error of odometry's velocity. 0 picks 0.05, or less for anchors under 4 m apart.",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bearing_localization.fleet.names import is_ros_topic
 
-DEFAULT_TOPICS = {"bearings": "bearings", "odom": "odom", "imu": "imu", "tf": "/tf"}
+DEFAULT_TOPICS = {name: name for name in ("bearings", "odom", "imu", "initialpose")} | {"tf": "/tf"}
 TOPIC_KEYS = (*DEFAULT_TOPICS, "tf_static")
 NO_TOPIC = "none"
 SIGHTINGS = ("bearings", "detections")
@@ -60,7 +60,9 @@ class Topics:
     def __init__(self, parent: str, robot: str, wiring: Wiring, pose: str = "") -> None:
         self.robot, self.namespace = robot, f"{parent}/{robot}"
         given = {**DEFAULT_TOPICS, **wiring.topics}
-        self.bearings, self.odom, self.imu, self.tf = (self._full(given[k]) for k in DEFAULT_TOPICS)
+        self.bearings, self.odom, self.imu, self.initialpose, self.tf = (
+            self._full(given[key]) for key in DEFAULT_TOPICS
+        )
         self.estimate = f"{self.namespace}/estimate"
         self.notes = f"{self.namespace}/bearing_localization/notes"
         self.digest = f"{self.namespace}/bearing_localization/digest"
@@ -74,6 +76,8 @@ class Topics:
     def inputs(self) -> list[Input]:
         inputs = [Input("tf_static", topic) for topic in self.tf_static]
         inputs += [Input("imu", self.imu), Input("odom", self.odom), Input("pose", self.pose)]
+        if not self.pose:
+            inputs.append(Input("initialpose", self.initialpose))
         for number, camera in enumerate(self.cameras):
             inputs.append(Input("camera_info", camera.camera_info, number))
             inputs.append(Input("detections", camera.detections, number))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from bearing_localization.fleet.readings import Vector
 
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
@@ -30,6 +32,17 @@ def rotate(rotation: Vector, vector: Vector) -> Vector:
     a, b, c = vector
     u, v, t = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
     return a + w * u + y * t - z * v, b + w * v + z * u - x * t, c + w * t + x * v - y * u
+
+
+def as_matrix(rotation: Vector) -> np.ndarray:
+    x, y, z, w = rotation
+    return 2 * np.array(
+        [
+            [0.5 - y * y - z * z, x * y - z * w, x * z + y * w],
+            [x * y + z * w, 0.5 - x * x - z * z, y * z - x * w],
+            [x * z - y * w, y * z + x * w, 0.5 - x * x - y * y],
+        ]
+    )
 
 
 def from_rpy(roll: float, pitch: float, yaw: float) -> Vector:

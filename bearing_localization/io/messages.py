@@ -11,6 +11,7 @@ from bearing_localization.fleet.readings import (
     Bearing,
     Calibration,
     Estimate,
+    Hint,
     Imu,
     Joint,
     Odometry,
@@ -89,6 +90,13 @@ def static_transforms_from(message: Any, topic: str) -> StaticTransforms:
         for each in message.transforms
     )
     return StaticTransforms(topic, tuple(joints))
+
+
+def hint_from(message: Any) -> Hint:
+    """From a geometry_msgs/PoseWithCovarianceStamped."""
+    header, pose, covariance = message.header, message.pose.pose, message.pose.covariance
+    place = xyz(pose.position), xyzw(pose.orientation)
+    return Hint(seconds(header.stamp), header.frame_id, *place, covariance.reshape(6, 6))
 
 
 def estimate_from(message: Any, dimension: int) -> Estimate:

@@ -24,11 +24,12 @@ def live_network(
             located.setdefault(name, robot.estimate.position)
     anchors = {**briefing.moving_anchors, **briefing.fixed_anchors}
     anchors.update((name, located[name]) for name in briefing.moving_anchors if name in located)
+    anchors |= _placed_by_corners(located, set(anchors), robots, now)
     usable = set(briefing.fixed_anchors) | {
         name for name in robots if not is_silent(name) and (name in located or name not in anchors)
     }
     landmark = Watched()
-    bearings, is_approximate = [], bool(briefing.moving_anchors)
+    bearings, is_approximate = [], len(anchors) > len(briefing.fixed_anchors)
     for name, robot in robots.items():
         if is_silent(name) or name not in usable:
             continue
@@ -55,6 +56,21 @@ def live_network(
         share_bearings=settings.share_bearings,
     )
     return network, is_approximate
+
+
+def _placed_by_corners(
+    located: Mapping[str, np.ndarray], anchors: set[str], robots: Mapping[str, Watched], now: float
+) -> dict[str, np.ndarray]:
+    """With its range, one sighting of a known place pins a robot down as well as an anchor is."""
+    ranged = {
+        name: {each.target for each in digest.rangings}
+        for name, robot in robots.items()
+        if name in located and (digest := robot.fresh_digest(now))
+    }
+    known = set(anchors)
+    while found := {name for name in ranged.keys() - known if ranged[name] & known}:
+        known |= found
+    return {name: located[name] for name in ranged if name in known - anchors}
 
 
 def connected_to_anchors(network: Network) -> set[str]:

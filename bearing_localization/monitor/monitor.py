@@ -85,10 +85,11 @@ class Monitor(Listener):
         self._find_shared_spots(now, sightings)
         report = self._check(network)
         verdict, loose, reviews, suspects, problems = self._judge(now, network, report)
+        followers = [name for name in reviews if not self.briefing.is_anchor(name)]
         approximate = "the bounds are approximate, as sensors are offset or the fleet moves"
         report = replace(
             report,
-            error_bounds={name: reviews[name].error_bound for name in report.error_bounds},
+            error_bounds={name: reviews[name].error_bound for name in followers},
             warnings=[*report.warnings, *[approximate] * is_approximate],
             suspects=suspects,
         )

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.fleet.suspects import Suspect
-from bearing_localization.geometry.angles import wrap
 from bearing_localization.monitor import culprits
-from bearing_localization.monitor.misses import Misses, Nodes, misses_of
+from bearing_localization.monitor.misses import Misses, Nodes, headings_of, misses_of
 from bearing_localization.monitor.protection import Protection, protections
 from bearing_localization.monitor.steps import Steps
-from bearing_localization.monitor.watched import Watched
+from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
 from bearing_localization.monitor.window_fit import Faults, WindowFit
 from bearing_localization.protocols.digest import PERIOD_S
 from bearing_localization.sensing.briefing import Briefing
@@ -86,18 +85,20 @@ class Window:
         }
 
     def _read_digests(self, now: float) -> Misses:
-        digests, compasses = [], {}
+        digests, headings = [], []
         for name, robot in self._robots.items():
             digests += [(name, digest) for digest in robot.unread]
             if robot.unread and name in self._steps:
                 digest, number = robot.unread[-1], self.nodes.numbers[name]
                 self._fit.move(number, self._steps[name].to(digest, robot.track))
-                insight = digest.insight
-                if insight and max(insight.compass_variance, insight.yaw) < math.inf:
-                    compasses[number] = wrap(insight.yaw), insight.compass_variance
+                headings += headings_of(self._briefing, self.nodes, name, digest)
+                if digest.insight and not digest.insight.drift_variance:
+                    # A parked robot is as well placed as it was when it stopped.
+                    parked_s = min(now - self._time, DIGEST_TIMEOUT_S)
+                    self._supported_at[number] = min(self._supported_at[number] + parked_s, now)
             robot.unread.clear()
         misses = misses_of(now, self._briefing, self.nodes, self._robots, digests)
-        self._fit.add(misses, compasses, max(now - self._time, 0.0))
+        self._fit.add(misses, headings, max(now - self._time, 0.0))
         self._time = now
         return misses
 
@@ -115,9 +116,11 @@ class Window:
         nodes, recent = self.nodes, self._latest(_RECENT_PASSES)
         ends = {end for line in culprits.outlying_lines(recent) for end in line}
         missed = [nodes.names[end] for end in sorted(ends) if end >= len(nodes.followers)]
-        found = {}
+        places, found = self._briefing.fixed_anchors, {}
         for name in missed:
             guesses = [self._offsets[name]] if name in self._offsets else []
+            # It may have been swapped with another.
+            guesses += [places[n] - places[name] for n in missed if {n, name} <= places.keys()]
             if (offset := culprits.gross_offset(nodes.numbers[name], recent, guesses)) is not None:
                 found[name] = offset
         return found or culprits.subtle_offset(self._briefing, nodes, self._fit, faults, recent)

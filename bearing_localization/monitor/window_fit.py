@@ -15,12 +15,11 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from bearing_localization.geometry.angles import generators
-from bearing_localization.geometry.directions import Sight
-from bearing_localization.monitor.misses import Misses, Nodes
+from bearing_localization.geometry.directions import Pose, Sight
+from bearing_localization.monitor.misses import Heading, Misses, Nodes
 
 # Evidence fades over these times: a short one for a sudden fault, and a long one for a small one.
 MEMORIES_S = np.array([4.0, 30.0])
-_COMPASS_BIAS_S = 30.0
 
 
 class Step(NamedTuple):
@@ -50,6 +49,8 @@ class WindowFit:
             (name, part) for part in ("odometry", "heading") for name in nodes.followers
         ]
         """A follower's position is wrong if others see it in the wrong place."""
+        self.sources += [(name, "facing") for name in nodes.faced]
+        self._numbers = {source: number for number, source in enumerate(self.sources)}
         self._nodes, self._followers = len(nodes.names), len(nodes.followers)
         self._dimension = d = dimension
         self._unknown = np.array([*[(30 * span) ** 2] * d, math.pi**2])
@@ -104,16 +105,13 @@ class WindowFit:
                 covariance[row] = covariance[:, row] = self._effects[row] = self._errors[row] = 0.0
                 covariance[row, row] = unknown
 
-    def add(
-        self, misses: Misses, compasses: dict[int, tuple[float, float]], elapsed: float
-    ) -> None:
-        """A compass is given as the yaw that it says is zero, and its variance."""
+    def add(self, misses: Misses, headings: list[Heading], elapsed: float) -> None:
         kept = np.exp(-elapsed / MEMORIES_S)
         for evidence in (self._slopes, self._information, self.squares, self.rows):
             evidence.T[...] *= kept
         if misses.is_outlier.all():
             return
-        readings, by_errors, by_faults = self._whitened(misses, compasses)
+        readings, by_errors, by_faults = self._whitened(misses, headings)
         innovations = readings - by_errors @ self._errors
         signatures = by_faults - by_errors @ self._effects
         transposed = by_errors.T
@@ -135,16 +133,17 @@ class WindowFit:
         return left.reshape(shape).transpose(1, 2, 0) @ right.reshape(shape).swapaxes(0, 1)
 
     def _whitened(
-        self, misses: Misses, compasses: dict[int, tuple[float, float]]
+        self, misses: Misses, headings: list[Heading]
     ) -> tuple[np.ndarray, csr_matrix, np.ndarray]:
         """The readings in standard deviations, and how errors and faults would show in them."""
         d, followers = self._dimension, self._followers
         seen = Misses(*(column[~misses.is_outlier] for column in misses))
-        sight, sigmas = Sight.along(seen.directions, seen.gaps), seen.fit_sigmas[:, None]
+        origin, sigmas = Pose(np.zeros(d)), seen.fit_sigmas[:, None]
+        sight = Sight(seen.directions, origin, Pose(seen.gaps + seen.levers), Pose(seen.levers))
         by_target = (sight.by_observer_position / sigmas[..., None]).reshape(-1, d)
-        by_yaw = (sight.by_turn[..., 0] / sigmas).ravel()
+        by_yaw = (sight.by_observer_angles[..., 0] / sigmas).ravel()
         observers, targets = np.repeat([seen.observers, seen.targets], d - 1, axis=1)
-        rows, count = np.arange(len(observers)), len(observers) + len(compasses)
+        rows, count = np.arange(len(observers)), len(observers) + len(headings)
 
         readings = np.resize(sight.residuals / sigmas, count)
         by_errors = np.zeros((count, self._nodes, d + 1))
@@ -153,9 +152,11 @@ class WindowFit:
         by_faults = np.zeros((count, len(self.sources), d))
         by_faults[rows, observers] = -by_target * (observers >= followers)[:, None]
         by_faults[rows, targets] = by_target
-        for row, (follower, (yaw, variance)) in enumerate(compasses.items(), len(rows)):
-            weight = (variance * _COMPASS_BIAS_S) ** -0.5
-            readings[row], by_errors[row, follower, d] = weight * yaw, weight
-            by_faults[row, self._nodes + followers + follower, 0] = weight
+        for row, (follower, miss, variance, source, carrier) in enumerate(headings, len(rows)):
+            weight = variance**-0.5
+            readings[row], by_errors[row, follower, d] = weight * miss, weight
+            by_faults[row, self._numbers[source], 0] = weight
+            if carrier is not None:
+                by_errors[row, carrier, d] -= weight
         by_followers = csr_matrix(by_errors[:, :followers].reshape(count, -1))
         return readings, by_followers, by_faults.reshape(count, -1)

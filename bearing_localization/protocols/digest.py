@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +18,14 @@ from bearing_localization.fleet.readings import Vector
 from bearing_localization.fleet.suspects import PARTS, Suspect
 from bearing_localization.sensing.faults import Faults, Refusal
 from bearing_localization.sensing.sightings import Ray
+from bearing_localization.sensing.squares import Square, averaged
 
 PERIOD_S = 1.0
 MOST_BYTES = 2800
 _MOST_KEPT_RAYS = 2000
 _MOST_NAME_BYTES = 600
 _MOST_FAULTS = 2
+_MOST_RANGINGS, _MOST_VIEWS = 6, 30
 _LONGEST_LINE = 250
 _LARGEST = 1e12
 
@@ -45,6 +48,22 @@ class Insight(NamedTuple):
     """What has been added to the yaw's variance so far; only its growth has a meaning."""
 
 
+class Ranging(NamedTuple):
+    """What a tag's corners say, in the global frame as the robot believes it."""
+
+    target: str
+    age: float
+    offset: Vector
+    """As that of a ray."""
+    gap: Vector
+    """From the sensor to the tag, in 3-D."""
+    range_variance: float
+    yaw: float
+    """What `Insight.yaw` should be, by the tag's facing."""
+    yaw_variance: float
+    """Infinite where the facing is not known."""
+
+
 class Digest(NamedTuple):
     stamp: float
     targets: list[str]
@@ -61,6 +80,7 @@ class Digest(NamedTuple):
     """Why it has no fix, if that is known."""
     faults: list[tuple[str, int, str]]
     """Of its sensors since the last digest: the kind, how many, and the latest detail."""
+    rangings: Sequence[Ranging] = ()
 
     def latest_rays(self) -> dict[str, Ray]:
         d = len(self.travel)
@@ -76,13 +96,33 @@ class Digester:
     def __init__(self, dimension: int) -> None:
         self._dimension = dimension
         self._seen: deque[tuple[str, Ray, np.ndarray]] = deque(maxlen=_MOST_KEPT_RAYS)
+        self._squares: dict[str, tuple[Ray, np.ndarray, deque[Square]]] = {}
         self._travel = np.zeros(dimension)
         self._odometer: Vector | None = None
         self._told: Counter[str] = Counter()
 
     def add(self, rays: list[tuple[str, Ray]], rotation: np.ndarray) -> None:
         """With the rotation from their frame to the global one."""
-        self._seen.extend([(target, ray, rotation) for target, ray in rays])
+        for target, ray in rays:
+            if ray.square:
+                views = self._squares.pop(target, (ray, rotation, deque(maxlen=_MOST_VIEWS)))[2]
+                views.append(ray.square)
+                if len(self._squares) < _MOST_KEPT_RAYS:
+                    self._squares[target] = ray, rotation, views
+            if not (ray.square and ray.square.is_steep(self._dimension)):
+                self._seen.append(
+                    (target, ray._replace(square=None) if ray.square else ray, rotation)
+                )
+
+    def _rangings(self, now: float) -> list[Ranging]:
+        """Of the tags that looked largest."""
+        seen = sorted(self._squares.items(), key=lambda item: -item[1][2][-1].apparent_size)
+        self._squares, rangings, d = {}, [], self._dimension
+        for target, (ray, rotation, views) in seen[:_MOST_RANGINGS]:
+            gap, *rest = averaged(views).resection
+            offset, gap = rotation @ ray.offset, np.append(rotation @ gap[:d], gap[d:])
+            rangings.append(Ranging(target, now - ray.stamp, tuple(offset), tuple(gap), *rest))
+        return rangings
 
     def travel(self, odometer: Vector, rotation: np.ndarray | None) -> Vector:
         if rotation is not None:
@@ -111,7 +151,10 @@ class Digester:
         targets = targets[
             : np.count_nonzero(np.cumsum([len(t) + 3 for t in targets]) < _MOST_NAME_BYTES)
         ]
-        digest, d = digest._replace(targets=targets), self._dimension
+        digest, d = (
+            digest._replace(targets=targets, rangings=self._rangings(digest.stamp)),
+            self._dimension,
+        )
         room = max(MOST_BYTES - len(_header(digest)), 0) // (4 * (2 + 2 * d))
         each, rows, rotations = max(room // max(len(targets), 1), 1), [], []
         for number, target in enumerate(targets[:room]):
@@ -132,7 +175,9 @@ def pack(digest: Digest) -> bytes:
 def unpack(data: bytes, dimension: int) -> Digest:
     try:
         header, _, rows = data[: 2 * MOST_BYTES].partition(b"\n")
-        stamp, targets, velocity, travel, insight, suspects, cause, faults = json.loads(header)
+        stamp, targets, velocity, travel, insight, suspects, cause, faults, *rangings = json.loads(
+            header
+        )
         rays = np.frombuffer(rows, "<f4").reshape(-1, 2 + 2 * dimension)
         digest = Digest(
             _numbers([stamp], 1)[0],
@@ -144,6 +189,7 @@ def unpack(data: bytes, dimension: int) -> Digest:
             [Suspect(*map(_line, suspect)) for suspect in suspects],
             _line(cause),
             [(_line(kind), int(*_numbers([n], 1)), _line(detail)) for kind, n, detail in faults],
+            [_ranging(fields, dimension) for fields in rangings],
         )
         _require(np.isin(digest.rays[:, 0], range(len(targets))).all())
         _require(all(suspect.part in PARTS for suspect in digest.suspects))
@@ -155,12 +201,34 @@ def unpack(data: bytes, dimension: int) -> Digest:
 
 
 def _header(digest: Digest) -> bytes:
-    stamp, targets, _, velocity, travel, insight, suspects, cause, faults = digest
-    rounded = insight and [float(f"{number:.6g}") for number in insight]
+    stamp, targets, _, velocity, travel, insight, suspects, cause, faults, rangings = digest
+    rounded = insight and _rounded(insight)
     lines = [[text[:_LONGEST_LINE] for text in suspect] for suspect in suspects]
     news = [(kind, count, detail[:_LONGEST_LINE]) for kind, count, detail in faults]
-    fields = [stamp, targets, velocity, travel, rounded, lines, cause[:_LONGEST_LINE], news]
+    fields: list[Any] = [
+        stamp,
+        targets,
+        velocity,
+        travel,
+        rounded,
+        lines,
+        cause[:_LONGEST_LINE],
+        news,
+    ]
+    fields += [[r.target, *_rounded([r.age, *r.offset, *r.gap, *r[4:]])] for r in rangings]
     return json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode() + b"\n"
+
+
+def _rounded(numbers: Sequence[float]) -> list[float]:
+    return [float(f"{number:.6g}") for number in numbers]
+
+
+def _ranging(fields: Any, d: int) -> Ranging:
+    target, *finite, yaw_variance = fields
+    age, *vectors, range_variance, yaw = _numbers(finite, d + 6)
+    _require(range_variance > 0 and float(yaw_variance) > 0 and any(vectors[d:]))
+    offset, gap = tuple(vectors[:d]), tuple(vectors[d:])
+    return Ranging(_line(target), age, offset, gap, range_variance, yaw, float(yaw_variance))
 
 
 def _insight(values: Any) -> Insight:

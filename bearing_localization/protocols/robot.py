@@ -23,7 +23,7 @@ from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal
 from bearing_localization.sensing.sensors import CLOCK_TOLERANCE_S, Sensors
 from bearing_localization.sensing.sightings import Ray
-from bearing_localization.sensing.tags import to_centre, with_tag_doubt
+from bearing_localization.sensing.tags import faced, to_centre, with_tag_doubt
 from bearing_localization.sensing.validation import check_estimate
 
 _PROTOCOLS: dict[str, Callable[[Context, np.ndarray, np.ndarray], Estimator]] = {
@@ -177,13 +177,19 @@ class Robot:
 
     def _to_centre(self, target: str, ray: Ray, rotation: np.ndarray) -> Ray | None:
         """None while the note that tells which way the target faces is on its way."""
-        neighbour = self._context.neighbourhood.members.get(target) if ray.tag else None
-        if neighbour is None:
+        neighbour = self._context.neighbourhood.members.get(target)
+        if neighbour is None or not (ray.tag or ray.square):
             return ray
-        estimate = neighbour.estimate_at(ray.stamp)
+        estimate, square = neighbour.estimate_at(ray.stamp), ray.square
         if estimate is None and neighbour.copies_estimate:
             return None
-        return to_centre(self.briefing, target, ray.turned(rotation.T), estimate).turned(rotation)
+        if square and neighbour.fixed_position is None:
+            square, _ = faced(self.briefing, target, square, ray.stamp, estimate)
+        if ray.tag:
+            ray = to_centre(self.briefing, target, ray.turned(rotation.T), estimate).turned(
+                rotation
+            )
+        return ray._replace(square=square)
 
     def _notes(self, now: float, estimate: Estimate, disputed: bool) -> dict[str, Note]:
         notes, velocity = {}, None

@@ -68,6 +68,8 @@ def _with_equipment(fleet: Fleet, given: Parameters) -> Fleet:
         fleet,
         mounts={**fleet.mounts, **mounts},
         tags={**fleet.tags, **tags},
+        tag_size_m=given.size("tag_size_m", "The side of a tag's black square.")
+        or fleet.tag_size_m,
         wiring=replace(fleet.wiring, common=_wiring(given, "").over(fleet.wiring.common)),
     )
     for robot in _keys(given, "robots"):
@@ -115,11 +117,18 @@ def _topic(given: Parameters, name: str) -> str:
 
 
 def _tag(given: Parameters, name: str, fleet: Fleet) -> Tag:
-    is_short = not given.children(name)
-    carrier = given.text(name if is_short else f"{name}.name", "What a detector's id stands for.")
+    keys = given.children(name)
+    carrier = given.text(f"{name}.name" if keys else name, "What a detector's id stands for.")
     require_ros_name(carrier)
     _refuse(f"parameter {name}", fleet.member_problem(carrier))
-    return Tag(carrier) if is_short else Tag(carrier, _triple(given, f"{name}.xyz", "Its place."))
+    if not keys:
+        return Tag(carrier)
+    return Tag(
+        carrier,
+        _triple(given, f"{name}.xyz", "Its place."),
+        _triple(given, f"{name}.rpy_deg", "Which way it faces.") if "rpy_deg" in keys else None,
+        given.size(f"{name}.size_m", "The side of its black square."),
+    )
 
 
 def _triple(given: Parameters, name: str, description: str) -> tuple[float, float, float]:

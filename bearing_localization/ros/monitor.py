@@ -11,7 +11,7 @@ from std_msgs.msg import UInt8MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from bearing_localization.fleet.names import is_ros_name
-from bearing_localization.fleet.readings import Estimate, Reading
+from bearing_localization.fleet.readings import Estimate, Hint, Reading
 from bearing_localization.fleet.wiring import SIGHTINGS, is_named_after
 from bearing_localization.monitor.monitor import Monitor
 from bearing_localization.ros import diagnostics, topics
@@ -65,7 +65,7 @@ class MonitorNode(WholeFleetNode):
             self._raw[name] = SensorInputs(self, self.inbox, self.fleet, name, sense)
 
     def _sense(self, name: str, now: float, reading: Reading) -> None:
-        if not isinstance(reading, Estimate):
+        if not isinstance(reading, Estimate | Hint):
             self._monitor.sense(now, name, reading)
 
     def _on_diagnostics(self, now: float, message: DiagnosticArray) -> None:

@@ -12,6 +12,7 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
 from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.fleet import size_problem
 from bearing_localization.io.files.params_file import mentions
 
 Table = TypeVar("Table")
@@ -41,6 +42,14 @@ class Parameters:
         if not isinstance(value, bool):
             raise InputError(f"parameter {name} is {value!r}: write true or false")
         return self._declare(name, value, description)
+
+    def size(self, name: str, description: str) -> float | None:
+        """Of a tag. Only one that is given is declared, as no number stands for none."""
+        if (value := self._take(name, None)) is None:
+            return None
+        if problem := size_problem(name, value):
+            raise InputError(f"parameter {problem}")
+        return self._declare(name, float(value), description)
 
     def numbers(self, name: str, description: str, sizes: tuple[int, ...]) -> list[float]:
         value = self._take(name, [])

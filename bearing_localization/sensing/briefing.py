@@ -56,7 +56,7 @@ class Briefing:
             fleet.lost_sigma,
             fleet.settings,
             fleet.own_settings,
-            fleet.tags,
+            fleet.sized_tags,
             {name: from_rpy(*map(math.radians, rpy)) for name, rpy in fleet.stances.items()},
             fleet.wiring,
             len(fleet.robots) == 1 and bool(network.followers),

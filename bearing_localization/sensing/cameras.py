@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import math
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +12,22 @@ import numpy as np
 from bearing_localization.fleet.fleet import Tag
 from bearing_localization.fleet.readings import Calibration, Detection, Detections, Vector
 from bearing_localization.fleet.wiring import Camera
+from bearing_localization.geometry.rotations import as_matrix, compose, from_rpy, rotate
+from bearing_localization.geometry.squares import CORNERS, smallest_turn
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
 from bearing_localization.sensing.frames import Frame, Frames
-from bearing_localization.sensing.lens import direction_of
+from bearing_localization.sensing.labels import Labels, family_key
+from bearing_localization.sensing.lens import direction_of, pixel_angle
+from bearing_localization.sensing.squares import UPRIGHT, Square
 from bearing_localization.sensing.validation import unit
 
-_MOST_UNLISTED = 1024
-_MOST_NAMED = 8
+# A detector that gives poses tells nothing of its camera.
+_USUAL_PIXEL = 1 / 600
+# OpenCV draws AprilTag's families upside down.
+_HALF_TURN = (1.0, 0.0, 0.0, 0.0)
+_CURE = "check the detector, and that the image is not mirrored"
+_APRILTAG_FAMILY = re.compile(r"\d+h\d+")
 
 
 class Sighting(NamedTuple):
@@ -27,28 +37,32 @@ class Sighting(NamedTuple):
     direction: Vector
     tag: Vector = ()
     """Where it ends on the target's body, if off the centre."""
+    square: Square | None = None
 
 
 class Cameras:
     def __init__(
-        self, cameras: list[Camera], briefing: Briefing, frames: Frames, faults: Faults
+        self, robot: str, cameras: list[Camera], briefing: Briefing, frames: Frames, faults: Faults
     ) -> None:
         self._cameras, self.frames, self._faults = cameras, frames, faults
-        self._tags = {**{name: Tag(name) for name in briefing.roster}, **briefing.tags}
+        tags = {**{name: Tag(name) for name in briefing.roster}, **briefing.tags}
+        self._labels = Labels(tags, faults)
         self._dimension = briefing.dimension
+        self._uses_corners = briefing.settings.protocol == "tracking" and not briefing.is_anchor(
+            robot
+        )
         self._calibrations: dict[int, Calibration] = {}
-        self._known_by_class: set[int] = set()
-        self._unlisted: dict[str, None] = {}
 
     def calibrate(self, calibration: Calibration) -> None:
         self._calibrations[calibration.camera] = calibration
 
     def sightings(self, now: float, image: Detections) -> list[Sighting]:
         """One for each target. Raises `Refusal` if the whole image is of no use."""
-        listed = self._listed(now, image)
+        camera = self._cameras[image.camera]
+        listed = list(self._labels.listed(now, camera.detections, image))
         if not listed:
             return []
-        camera, has_pixels = self._cameras[image.camera], len(listed[0][1]) == 2
+        has_pixels = len(listed[0][1].point) == 2
         calibration = self._calibrations.get(image.camera) if has_pixels else None
         if has_pixels and calibration is None:
             raise Refusal(
@@ -59,20 +73,57 @@ class Cameras:
         name = image.frame or (calibration.frame if calibration else "")
         frame = self._frame(name, has_pixels)
         is_rectified = image.is_rectified if camera.rectified is None else camera.rectified
-        seen: dict[str, list[Vector]] = {}
-        for tag, point in listed:
+
+        def direction(point: Vector, what: str) -> Vector:
+            seen = direction_of(calibration, point, is_rectified) if calibration else point
+            return unit(seen, "bad_bearing", what)
+
+        by_target: dict[str, list[Sighting]] = {}
+        for label, detection in listed:
+            tag = self._labels.tags[label]
             try:
-                direction = direction_of(calibration, point, is_rectified) if calibration else point
-                direction = unit(direction, "bad_bearing", f"a sighting of {tag.name}")
-                seen.setdefault(tag.name, []).append((*direction, *tag.xyz))
+                centre, square = direction(detection.point, f"a sighting of {tag.name}"), None
+                if self._uses_corners and tag.size_m and (detection.corners or detection.rotation):
+                    points = _corner_points(label, tag.size_m, detection)
+                    corners = tuple(
+                        [direction(point, f"a corner of {tag.name}") for point in points]
+                    )
+                    pixel = pixel_angle(calibration) if calibration else _USUAL_PIXEL
+                    _require_outline(label, corners, pixel)
+                    facing = self._facing(now, camera, label, detection)
+                    square = Square(label, image.camera, corners, pixel, tag.size_m, facing)
             except Refusal as refusal:
                 self._faults.refuse(now, camera.detections, refusal)
-        return [Sighting(target, name, frame, *self._mean(rows)) for target, rows in seen.items()]
+                continue
+            place = tag.xyz if any(tag.xyz) else ()
+            sighting = Sighting(tag.name, name, frame, centre, place, square)
+            by_target.setdefault(tag.name, []).append(sighting)
+        return [self._as_one(sightings) for sightings in by_target.values()]
 
-    def _mean(self, rows: list[Vector]) -> tuple[Vector, Vector]:
-        """The mean of the directions to a target's tags points at the mean of those tags."""
-        mean = rows[0] if len(rows) == 1 else tuple(np.mean(rows, axis=0).tolist())
-        return mean[:3], mean[3:] if any(mean[3 : 3 + self._dimension]) else ()
+    def _as_one(self, sightings: list[Sighting]) -> Sighting:
+        """Of one target's tags: the largest square, or else the mean direction to them all."""
+        best = max(sightings, key=lambda each: each.square.apparent_size if each.square else 0.0)
+        if len(sightings) > 1 and not best.square:
+            rows = [(*each.direction, *(each.tag or (0.0, 0.0, 0.0))) for each in sightings]
+            mean = tuple(np.mean(rows, axis=0).tolist())
+            best = best._replace(direction=mean[:3], tag=mean[3:])
+        return best._replace(tag=()) if best.tag and not any(best.tag[: self._dimension]) else best
+
+    def _facing(
+        self, now: float, camera: Camera, label: str, detection: Detection
+    ) -> Vector | None:
+        if (rpy_deg := self._labels.tags[label].rpy_deg) is None:
+            return None
+        facing = from_rpy(*map(math.radians, rpy_deg))
+        is_flat = abs(rotate(facing, (1.0, 0.0, 0.0))[2]) > UPRIGHT
+        if detection.rotation and is_flat and ":" not in label:
+            detail = (
+                f"ignores which way {quoted(label)} faces, as this detector turns AprilTag's "
+                f"families by 180°; name the family under tags, as in `4X4_50:{label}`"
+            )
+            self._faults.record(now, "unknown_family", detail, topic=camera.detections)
+            return None
+        return facing
 
     def _frame(self, name: str, has_pixels: bool) -> Frame:
         frame = self.frames.find(name)
@@ -89,33 +140,19 @@ class Cameras:
             raise Refusal("unknown_frame", f"detections in the global frame; {cure}")
         return frame
 
-    def _listed(self, now: float, image: Detections) -> list[tuple[Tag, Vector]]:
-        if any(each.label in self._tags for each in image.found):
-            self._known_by_class.add(image.camera)
-        labels = [self._label(image.camera, each) for each in image.found]
-        counts, topic = Counter(labels), self._cameras[image.camera].detections
-        for label, count in counts.items():
-            if label not in self._tags:
-                self._report_unlisted(now, topic, label)
-            elif count > 1:
-                cure = "give each tag its own id, and look for mirrors"
-                refusal = Refusal("repeated_tag", f"{quoted(label)}, twice in one image; {cure}")
-                self._faults.refuse(now, topic, refusal)
-        return [
-            (self._tags[label], each.point)
-            for label, each in zip(labels, image.found, strict=True)
-            if label in self._tags and counts[label] == 1
-        ]
 
-    def _label(self, camera: int, detection: Detection) -> str:
-        """Where classes name the targets, an id is only a tracker's count."""
-        by_id = camera not in self._known_by_class and detection.track in self._tags
-        return detection.track if by_id else detection.label or detection.track
+def _corner_points(label: str, size: float, detection: Detection) -> Sequence[Vector]:
+    """Its pixels, or else the positions that its pose gives them."""
+    if not math.isfinite(sum(map(sum, (*detection.corners, detection.rotation)))):
+        raise Refusal("bad_corners", f"{quoted(label)}, whose corners are not finite; {_CURE}")
+    if detection.corners:
+        return detection.corners
+    rotation = unit(detection.rotation, "bad_corners", f"an orientation of {quoted(label)}")
+    if _APRILTAG_FAMILY.fullmatch(family_key(label.rpartition(":")[0])):
+        rotation = compose(rotation, _HALF_TURN)
+    return (detection.point + size * CORNERS @ as_matrix(rotation).T).tolist()
 
-    def _report_unlisted(self, now: float, topic: str, label: str) -> None:
-        label = quoted(label)
-        if label not in self._unlisted and len(self._unlisted) < _MOST_UNLISTED:
-            self._unlisted[label] = None
-            latest = ", ".join(list(self._unlisted)[-_MOST_NAMED:])
-            detail = f"ignores the unlisted ids {latest}; if they are targets, add them under tags"
-            self._faults.record(now, "unlisted_tag", detail, topic=topic)
+
+def _require_outline(label: str, corners: tuple[Vector, ...], pixel: float) -> None:
+    if not smallest_turn(corners) > (2 * pixel) ** 2:
+        raise Refusal("bad_corners", f"{quoted(label)}, whose corners coincide or cross; {_CURE}")

@@ -32,6 +32,11 @@ def direction_of(calibration: Calibration, pixel: Vector, is_rectified: bool) ->
     return tuple([r[n] * x + r[3 + n] * y + r[6 + n] for n in range(3)]) if any(r) else (x, y, 1.0)
 
 
+def pixel_angle(calibration: Calibration) -> float:
+    """Near the axis. Call it only for a calibration that has given a direction."""
+    return (calibration.binning[0] or 1) / (calibration.intrinsics[0] or calibration.projection[0])
+
+
 def _on_sensor(calibration: Calibration, pixel: Vector) -> Plane:
     """The calibration is that of the whole image, before any crop or binning."""
     parts = zip(pixel, calibration.binning, calibration.crop_corner, strict=True)

@@ -11,10 +11,12 @@ from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Refusal
 from bearing_localization.sensing.frames import BODY, GLOBAL, Frame, Frames
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer
+from bearing_localization.sensing.standstill import Standstill
 from bearing_localization.sensing.twist_check import TwistCheck
 from bearing_localization.sensing.validation import FASTEST_MPS, HUGE_VARIANCE, declared, unit
 
 _SPARSE_S = 0.1
+_LEAST_TILT = 1e-3
 
 
 class OdometryReader:
@@ -24,7 +26,10 @@ class OdometryReader:
         self.declared_variance = 0.0
         """Of the velocity, on the worst of the axes that the latest message uses."""
         self.child_frame = ""
+        self.is_inertial = False
+        """Whether it reports a tilt, as visual and inertial odometry do, and wheels cannot."""
         self.twist_check = TwistCheck(briefing.odom_sigma)
+        self.standstill = Standstill()
         self._briefing, self._frames = briefing, frames
         self._attitude, self._odometer = attitude, odometer
         self._body_velocity: tuple[float, Vector, Vector] | None = None
@@ -41,6 +46,7 @@ class OdometryReader:
                 self._take_orientation(stamp, odometry)
             self._body_velocity = None
             self._odometer.stop(stamp)
+            self.standstill.take(stamp, None)
             raise Refusal(
                 "odometry_lost",
                 "a velocity whose huge variance says that it is lost; if it is not, correct that",
@@ -49,6 +55,7 @@ class OdometryReader:
             self._take_global(stamp, odometry.velocity, frame)
         else:
             self._take_on_body(stamp, odometry, frame or BODY)
+        self.standstill.take(stamp, odometry)
         used = variances[: self._briefing.dimension]
         self.declared_variance = max([0.0, *(x for x in used if x < HUGE_VARIANCE)])
 
@@ -95,6 +102,7 @@ class OdometryReader:
                 return None
             raise
         body = self._frames.body_orientation(measured, odometry.frame, odometry.child_frame)
+        self.is_inertial |= math.hypot(*body[:2]) > _LEAST_TILT
         self._attitude.add_odometry(stamp, body, declared(odometry.yaw_variance))
         return measured
 

@@ -10,6 +10,7 @@ from bearing_localization.fleet.readings import (
     Bearing,
     Calibration,
     Detections,
+    Hint,
     Imu,
     Odometry,
     SensorReading,
@@ -25,7 +26,7 @@ from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer
 from bearing_localization.sensing.odometry import OdometryReader
 from bearing_localization.sensing.sightings import Ray, Sightings
 from bearing_localization.sensing.static_tree import Placement, is_same_place
-from bearing_localization.sensing.validation import declared, unit
+from bearing_localization.sensing.validation import checked_hint, declared, unit
 
 CLOCK_TOLERANCE_S = 0.3
 
@@ -47,11 +48,13 @@ class Sensors:
         self.is_remounted = False
         """Whether tf_static has moved the IMU or odometry, so that what they said was misread."""
         self.odometry = OdometryReader(briefing, self.frames, self.attitude, self.odometer)
+        self.hint: Hint | None = None
+        """The latest, until the estimator takes it."""
         self._imu_frame = ""
         cameras = (
             earlier.sightings.cameras
             if earlier
-            else Cameras(self.topics.cameras, briefing, self.frames, faults)
+            else Cameras(name, self.topics.cameras, briefing, self.frames, faults)
         )
         self.sightings: Sightings = Sightings(name, briefing, faults, self.attitude, cameras)
 
@@ -75,6 +78,9 @@ class Sensors:
                 )
             elif isinstance(reading, Calibration):
                 self.sightings.cameras.calibrate(reading)
+            elif isinstance(reading, Hint):
+                topic = self.topics.initialpose
+                self.hint = checked_hint(reading, self._briefing.settings)
             else:
                 self._take_transforms(reading)
         except Refusal as refusal:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.cameras import Cameras, Sighting
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
 from bearing_localization.sensing.frames import GLOBAL, Frame
+from bearing_localization.sensing.squares import Square
 from bearing_localization.sensing.validation import unit
 
 _MOST_WAITING = 2000
@@ -30,6 +32,8 @@ class Ray(NamedTuple):
     offset: Vector
     tag: Vector = ()
     """If it ends off the centre of the robot that is seen: where, in that one's body frame."""
+    square: Square | None = None
+    """The corners of the tag at which it ends, if its size is known."""
 
     def reversed(self, stamp: float) -> Ray:
         """The same ray from its other end, whose clock reads `stamp`."""
@@ -124,7 +128,7 @@ class Sightings:
             self._bearing_frame = sighting.frame_name
             upward = direction[-1] * (len(direction) == 3)
             self._upwardness += _UPWARD_RATE * (upward - self._upwardness)
-        sighting = Sighting(*sighting[:3], direction, sighting.tag)
+        sighting = Sighting(*sighting[:3], direction, *sighting[4:])
         self._waiting.append((stamp - self.latency_s, topic, sighting))
 
     def _require_heading_for(self, frame: Frame) -> None:
@@ -141,6 +145,7 @@ class Sightings:
     def _ray(self, now: float, stamp: float, sighting: Sighting) -> Ray | None:
         frame, direction, dimension = sighting.frame, sighting.direction, self._dimension
         offset: Vector = (0.0,) * dimension
+        square = sighting.square
         self.heading_variance = self._attitude.yaw_variance if frame.on_body else 0.0
         if frame.on_body:
             if (
@@ -154,15 +159,19 @@ class Sightings:
                 if now - stamp <= self._briefing.settings.max_delay_s:
                     return None
                 raise self._no_orientation(sighting)
-            direction = rotate(compose(body, frame.rotation), direction)
-            offset = rotate(body, frame.offset)[:dimension]
+            rotation, eye = compose(body, frame.rotation), rotate(body, frame.offset)
+            direction, offset = rotate(rotation, direction), eye[:dimension]
+            square = square and replace(square, rotation=rotation, eye=eye)
         elif frame is not GLOBAL:
             direction = rotate(frame.rotation, direction)
         if len(direction) > dimension:
             if math.hypot(*direction[:dimension]) < 1e-6:
-                raise Refusal("bad_bearing", "a vertical sighting in a 2-D fleet; check its frame")
+                if not square:
+                    detail = "a vertical sighting in a 2-D fleet; check its frame"
+                    raise Refusal("bad_bearing", detail)
+                direction = (1.0, 0.0)  # Only the corners count.
             direction = unit(direction[:dimension], "bad_bearing", "a sighting")
-        return Ray(stamp, direction, offset, sighting.tag)
+        return Ray(stamp, direction, offset, sighting.tag, square)
 
     def _no_orientation(self, sighting: Sighting) -> Refusal:
         cure = f"publish {self._topics.imu or 'an imu'} or {self._topics.odom or 'odometry'}"

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from bearing_localization.fleet.readings import Estimate, Vector
-from bearing_localization.geometry.rotations import IDENTITY, rotate
+from bearing_localization.geometry.rotations import IDENTITY, compose, rotate
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.sightings import Ray
+from bearing_localization.sensing.squares import Square
 
 # A tag that may be anywhere on a circle has this share of the squared radius on each axis.
 _ON_A_CIRCLE = 0.5
+_MOST_FACING_VARIANCE = math.radians(15) ** 2
+# How fast a robot may turn between its estimate and a sighting of it, in rad/s.
+_TURN_RATE = 0.5
 
 
 def lever_of(
@@ -24,6 +29,17 @@ def lever_of(
     doubt = _yaw_variance(briefing, carrier, estimate)
     orientation = estimate.orientation if estimate and doubt < _ON_A_CIRCLE else None
     return turned(briefing, tag, orientation), doubt * (tag[0] ** 2 + tag[1] ** 2)
+
+
+def faced(
+    briefing: Briefing, carrier: str, square: Square, stamp: float, estimate: Estimate | None
+) -> tuple[Square, float]:
+    """A square on a robot, with its facing in the global frame; and the variance of that."""
+    doubt = _yaw_variance(briefing, carrier, estimate)
+    if not (square.facing and estimate and estimate.orientation and doubt < _MOST_FACING_VARIANCE):
+        return replace(square, facing=None), 0.0
+    facing = compose(estimate.orientation, square.facing)
+    return replace(square, facing=facing), doubt + (_TURN_RATE * (stamp - estimate.stamp)) ** 2
 
 
 def turned(briefing: Briefing, tag: Vector, orientation: Vector | None) -> Vector:

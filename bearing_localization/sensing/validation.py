@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from bearing_localization.fleet.readings import Estimate, Vector
+from bearing_localization.fleet.readings import Estimate, Hint, Vector
+from bearing_localization.fleet.settings import Settings
 from bearing_localization.sensing.faults import Refusal, quoted
 
 FARTHEST_M = 1e9
@@ -14,6 +15,7 @@ FASTEST_MPS = 1e3
 LARGEST_VARIANCE = 1e24
 HUGE_VARIANCE = 100.0
 """From here on, a driver means "not measured"."""
+_RVIZ_VARIANCES = np.array([0.5] * 3 + [math.pi / 12] * 3) ** 2
 
 
 def declared(yaw_variance: float) -> float:
@@ -42,6 +44,20 @@ def check_estimate(estimate: Estimate, frame: str) -> None:
             "bad_covariance",
             "a covariance that is not finite, symmetric and positive; check its publisher",
         )
+
+
+def checked_hint(hint: Hint, settings: Settings) -> Hint:
+    """With a unit orientation. A variance that was left at zero becomes RViz's."""
+    if settings.protocol != "tracking":
+        raise Refusal("bad_hint", "a pose, which only the protocol tracking takes")
+    if hint.frame.removeprefix("/") not in (settings.frame, ""):
+        cure = f"give it in {quoted(settings.frame)}, as RViz's fixed frame"
+        raise Refusal("bad_hint", f"a pose in frame {quoted(hint.frame)}; {cure}")
+    covariance = hint.covariance + np.diag(_RVIZ_VARIANCES * (hint.covariance.diagonal() == 0))
+    if not (math.hypot(*hint.position) < FARTHEST_M and _is_covariance(covariance)):
+        raise Refusal("bad_hint", "a pose or covariance that is not valid; check its publisher")
+    orientation = unit(hint.orientation, "bad_hint", "an orientation")
+    return hint._replace(orientation=orientation, covariance=covariance)
 
 
 def check_not_diverged(position: np.ndarray, covariance: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from bearing_localization.io.files.fleet_file import load_fleet
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 SURVEY = CONFIG / "survey.yaml"
-SURVEY_INPUTS = {"/truck/rtk_pose", "/tf_static"} | {
+SURVEY_INPUTS = {"/truck/rtk_pose", "/tf_static", "/drone1/initialpose", "/drone2/initialpose"} | {
     f"/{name}/{topic}"
     for name in ("truck", "drone1", "drone2")
     for topic in ("bearings", "odom", "imu", "tf_static")

@@ -145,3 +145,24 @@ def test_the_plot_shows_ellipses_and_arrows_where_they_belong(tmp_path):
     assert shaft[0, 0] > 4
     assert np.allclose(shaft[:, 1], 0)
     figure.savefig(tmp_path / "a name is text, not maths.svg")
+
+
+@pytest.mark.parametrize("compass", ["true", "false"])
+@pytest.mark.parametrize(
+    ("tags", "size", "needs_compass"),
+    [
+        ("{0: {name: a, rpy_deg: [0, 0, 0]}}", "tag_size_m: 0.16", False),
+        ("{0: a}", "tag_size_m: 0.16", True),
+        ("{0: {name: a, rpy_deg: [0, 0, 0]}}", "", None),
+    ],
+    ids=["size and facing", "size alone", "centre alone"],
+)
+def test_check_counts_the_corners_of_one_planned_tag(
+    cli, tmp_path, tags, size, needs_compass, compass
+):
+    plan = "anchors: {a: [0, 1]}\ntruth: {r: [2, 0]}\nedges: [[r, a]]\nprotocol: tracking\n"
+    (path := tmp_path / "fleet.yaml").write_text(f"{plan}compass: {compass}\ntags: {tags}\n{size}")
+    is_placed = needs_compass is not None and (compass == "true" or not needs_compass)
+    result = cli("check", path, "--json")
+    assert (result.json["verdict"] == "localizable") == is_placed == (result.status == 0)
+    assert cli("check", path, "--plot", tmp_path / "plan.svg").status == result.status

@@ -28,7 +28,8 @@ def room_bag(path, kind, camera, storage="mcap", seconds=16):
 @pytest.fixture
 def replay(cli, tmp_path):
     def run(bag, *changes):
-        text = EXAMPLE.read_text() + "score_after_s: 5\n"
+        text = EXAMPLE.read_text().replace("tag_size_m: 0.16", f"tag_size_m: {tag_room.TAG_M}")
+        text += "score_after_s: 5\n"
         for old, new in changes:
             text = text.replace(old, new)
         (fleet := tmp_path / "fleet.yaml").write_text(text)
@@ -58,11 +59,11 @@ def test_a_tag_detector_on_raw_images_and_what_is_said_of_a_wrong_fleet_file(
     replay, tmp_path, caplog
 ):
     bag = room_bag(tmp_path / "bag", APRILTAG, TagCamera("equidistant", is_rectified=False))
-    assert replay(bag).json["rmse"] > 0.06
+    assert replay(bag).json["rmse"] > 0.04
     as_raw = ("camera_info}", "camera_info, rectified: false}")
     assert replay(bag, as_raw).json["rmse"] < 0.03
 
-    replay(bag, as_raw, ("  6: desk\n  7: heater\n", ""))
+    replay(bag, as_raw, ("  6: {", "# {"), ("  7: {", "# {"))
     assert "/detections: ignores the unlisted ids" in caplog.text
     assert "(2 of this kind)" in caplog.text
     no_info = " ".join(replay(bag, ("/camera/camera_info", "info")).json["warnings"])

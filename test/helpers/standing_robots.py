@@ -33,7 +33,8 @@ def look(robot, position, targets, rounds, noise_deg=0.0, odometry=False):
     for _ in range(rounds):
         now = next_time(robot)
         if odometry:
-            robot.sense(now, STILL._replace(stamp=now))
+            # A twitch of the twist keeps it from counting as parked.
+            robot.sense(now, STILL._replace(stamp=now, turn_rate=0.02))
         for target in targets:
             gap = robot.briefing.fixed_anchors[target] - position
             direction = perturb(gap / np.linalg.norm(gap), noise_deg, rng)

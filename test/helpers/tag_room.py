@@ -34,7 +34,7 @@ JOINTS = [
     ("camera_link", "camera_optical_frame", (0, 0, 0), (-math.pi / 2, 0, -math.pi / 2)),
 ]
 _CANVAS = np.array([[330.0, 0, 700], [0, 330, 500], [0, 0, 1]])
-_DICTIONARY = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
+_FAMILY = cv2.aruco.DICT_APRILTAG_36h11
 _SQUARE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]) / 2
 
 
@@ -54,7 +54,7 @@ def camera_pose(t):
 
 @cache
 def _printed(number):
-    marker = cv2.aruco.generateImageMarker(_DICTIONARY, number, 64)
+    marker = cv2.aruco.generateImageMarker(cv2.aruco.getPredefinedDictionary(_FAMILY), number, 64)
     return cv2.GaussianBlur(np.pad(marker, 8, constant_values=255), (3, 3), 0)
 
 
@@ -108,28 +108,53 @@ class TagCamera:
         return info
 
     def detections(self, t, kind, make):
-        message, package = make(kind), kind.partition("/")[0]
+        image = self.image(t)
+        if kind == ARUCO:
+            message = aruco_message(image, _FAMILY, TAG_M, K, self.distortion, make)
+        else:
+            message = library_message(image, kind, make)
         message.header.frame_id = "camera_optical_frame"
-        for tag in _detector().detect(self.image(t)):
-            if kind == ARUCO:
-                marker = make(f"{package}/msg/MarkerPose")
-                corners = self._undistorted(tag.corners[::-1, None].copy())
-                _, _, place = cv2.solvePnP(TAG_M * _SQUARE, corners, np.eye(3), None)
-                marker.marker_id = tag.tag_id
-                _set(marker.pose.position, place.ravel())
-                message.markers.append(marker)
-                continue
-            if kind in (APRILTAG, ISAAC):
-                found = make(f"{package}/msg/AprilTagDetection")
-                found.id, centre = tag.tag_id, found.center if kind == ISAAC else found.centre
-            else:
-                found = make(f"{package}/msg/Detection2D")
-                found.results.append(make(f"{package}/msg/ObjectHypothesisWithPose"))
-                found.results[0].hypothesis.class_id = str(tag.tag_id)
-                centre = found.bbox.center.position
-            _set(centre, tag.center)
-            message.detections.append(found)
         return message
+
+
+def library_message(image, kind, make):
+    """What the AprilTag library finds, as a node of that kind would publish it."""
+    message, package = make(kind), kind.partition("/")[0]
+    for tag in _detector().detect(image):
+        if kind in (APRILTAG, ISAAC):
+            found = make(f"{package}/msg/AprilTagDetection")
+            found.family, found.id = tag.tag_family.decode(), tag.tag_id
+            centre = found.center if kind == ISAAC else found.centre
+            # Isaac ROS reverses the library's order.
+            corners = tag.corners[::-1] if kind == ISAAC else tag.corners
+            for point, corner in zip(found.corners, corners, strict=True):
+                _set(point, corner)
+        else:
+            found = make(f"{package}/msg/Detection2D")
+            found.results.append(make(f"{package}/msg/ObjectHypothesisWithPose"))
+            found.results[0].hypothesis.class_id = str(tag.tag_id)
+            centre = found.bbox.center.position
+        _set(centre, tag.center)
+        message.detections.append(found)
+    return message
+
+
+def aruco_message(image, dictionary, size, intrinsics, distortion, make):
+    """What OpenCV finds, by the calls of `aruco_opencv`."""
+    settings, message = cv2.aruco.DetectorParameters(), make(ARUCO)
+    settings.cornerRefinementMethod = cv2.aruco.CORNER_REFINE_SUBPIX
+    detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(dictionary), settings)
+    outlines, numbers, _ = detector.detectMarkers(image)
+    for corners, number in zip(outlines, () if numbers is None else numbers.ravel(), strict=True):
+        _, turn, place = cv2.solvePnP(
+            size * _SQUARE, corners, intrinsics, distortion, flags=cv2.SOLVEPNP_IPPE_SQUARE
+        )
+        marker = make("aruco_opencv_msgs/msg/MarkerPose")
+        marker.marker_id = int(number)
+        _set(marker.pose.position, place.ravel())
+        _set(marker.pose.orientation, Rotation.from_rotvec(turn.ravel()).as_quat())
+        message.markers.append(marker)
+    return message
 
 
 @cache

@@ -23,7 +23,7 @@ def azimuths(places):
 
 
 def fitted(readings):
-    fit = WindowFit(SimpleNamespace(names=NAMES, followers=NAMES[:2]), 2, 10.0)
+    fit = WindowFit(SimpleNamespace(names=NAMES, followers=NAMES[:2], faced=[]), 2, 10.0)
     for second, angles in enumerate(readings):
         for robot in (0, 1) if second else ():
             fit.move(robot, Step(TRAVELS[robot], np.zeros(3), DRIFTS**2, 1.0))
@@ -31,7 +31,7 @@ def fitted(readings):
         gaps = places[LINES[:, 1]] - places[LINES[:, 0]]
         seen = azimuths(places) + angles
         directions = np.c_[np.cos(seen), np.sin(seen)]
-        fit.add(Misses(*LINES.T, gaps, directions, sigmas, sigmas, sigmas < 0), {}, 0.0)
+        fit.add(Misses(*LINES.T, gaps, directions, 0 * gaps, sigmas, sigmas, sigmas < 0), [], 0.0)
     return fit
 
 

@@ -107,6 +107,8 @@ def test_parameters_override_the_fleet_file(node_from, fleet_file):
         ("observing_anchors: [r1]", "give its position as anchors.r1"),
         ("moving_anchors: {a: my topic}", "is not a topic"),
         ("fleet: missing.yaml", "missing.yaml"),
+        ("tag_size_m: 160", "looks like millimetres"),
+        ('tags: {"7": {name: a, size_m: 0.0}}', "tags.7.size_m is 0.0"),
     ],
 )
 def test_a_bad_parameter_says_what_to_type(node_from, given, advice):

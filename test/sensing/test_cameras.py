@@ -195,3 +195,69 @@ def test_a_position_is_optical_unless_the_detector_has_moved_it_to_the_body():
     assert rays(robot, ("7", (0, 0, 2)), frame="camera")["a"].direction == pytest.approx((1, 0, 0))
     assert rays(robot, ("7", (0, 2, 0)))["a"].direction == pytest.approx((0, 1, 0))
     assert not rays(robot, ("7", (0, 2, 0)), frame="map")
+
+
+SQUARE = ((300, 260), (340, 260), (340, 220), (300, 220))
+
+
+def sized_robot(tags):
+    fleet = small_fleet(ANCHORS).with_settings(protocol="tracking")
+    wiring = FleetWiring(Wiring({}, (Camera("front/detections"),)))
+    robot = Robot("r", Briefing.of(replace(fleet, tags=tags, wiring=wiring, tag_size_m=0.16)))
+    k = (500, 0, 320, 0, 500, 240, 0, 0, 1)
+    robot.sense(NOW, Calibration("base_link", 0, (640, 480), "", (), k, (), ()))
+    return robot
+
+
+def test_a_tags_own_size_replaces_the_fleets():
+    robot = sized_robot({"7": Tag("a"), "8": Tag("b", size_m=0.32)})
+    found = rays(robot, ("7", AHEAD, "", "", SQUARE), ("8", AHEAD, "", "", SQUARE))
+    # 40 pixels at a focal length of 500.
+    assert found["a"].square.resection.gap == pytest.approx([2, 0, 0], abs=1e-6)
+    assert found["b"].square.resection.gap == pytest.approx([4, 0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        ((math.nan, 260), *SQUARE[1:]),
+        ((math.inf, 260), *SQUARE[1:]),
+        (SQUARE[1], *SQUARE[1:]),
+        (AHEAD,) * 4,
+        (SQUARE[1], SQUARE[0], *SQUARE[2:]),
+        SQUARE[::-1],
+    ],
+    ids=["NaN", "infinite", "two coincide", "all coincide", "crossed", "mirrored"],
+)
+def test_bad_corners_are_dropped_and_counted(corners):
+    robot = sized_robot({"7": Tag("a"), "8": Tag("b")})
+    found = rays(robot, ("7", AHEAD, "", "", corners), ("8", AHEAD, "", "", SQUARE))
+    assert list(found) == ["b"] and robot.faults.counts == {"bad_corners": 1}
+    assert "dropped '7', whose corners" in problems(robot)["bad_corners"]
+
+
+def test_a_family_tells_two_tags_of_one_id_apart():
+    robot = sized_robot({"2": Tag("a"), "tag25h9:2": Tag("b")})
+    found = rays(robot, ("2", AHEAD, "", "tag36h11"), ("2", (420, 240), "", "25h9"))
+    assert found["b"].direction[1] < -0.1 < found["a"].direction[1] and not robot.faults.counts
+
+
+def test_another_familys_tag_is_not_taken_for_the_listed_one():
+    robot = sized_robot({"tag36h11:2": Tag("a")})
+    assert not rays(robot, ("2", AHEAD, "", "tag25h9"))
+    assert "'tag25h9:2'" in problems(robot)["unlisted_tag"]
+
+
+def test_an_id_that_two_families_use_is_dropped_until_one_of_them_is_long_gone():
+    robot = sized_robot({"2": Tag("a")})
+    assert rays(robot, ("2", AHEAD, "", "tag36h11"))
+    assert not rays(robot, ("2", AHEAD, "", "tag25h9"), now=NOW + 1)
+    assert not rays(robot, ("2", AHEAD, "", "tag36h11"), now=NOW + 2)
+    assert "as in `tag36h11:2`" in problems(robot)["mixed_families"]
+    assert rays(robot, ("2", AHEAD, "", "tag36h11"), now=NOW + 70)
+
+
+def test_a_detector_that_names_no_family_cannot_choose_between_two():
+    robot = sized_robot({"4X4_50:2": Tag("a"), "tag36h11:2": Tag("b"), "4X4_50:3": Tag("c")})
+    assert list(rays(robot, ("2", AHEAD), ("3", AHEAD))) == ["c"]
+    assert "this detector names none" in problems(robot)["mixed_families"]

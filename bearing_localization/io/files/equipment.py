@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from bearing_localization.fleet.fleet import Fleet, Mount, Tag
+from bearing_localization.fleet.fleet import Fleet, Mount, Tag, size_problem
 from bearing_localization.fleet.settings import SENSOR_SETTINGS
 from bearing_localization.fleet.wiring import (
     TOPIC_KEYS,
@@ -19,7 +19,7 @@ from bearing_localization.io.files.text import name_problem
 from bearing_localization.io.files.yaml_tree import Node
 from bearing_localization.io.files.yaml_values import Values
 
-EQUIPMENT = ("mounts", "topics", "cameras", "tags", "robots")
+EQUIPMENT = ("mounts", "topics", "cameras", "tags", "tag_size_m", "robots")
 _OF_ONE_ROBOT = (*SENSOR_SETTINGS, "topics", "cameras", "rpy_deg")
 _DERIVED_FRAMES = ("_optical", "_optical_frame", "_ned")
 
@@ -33,6 +33,7 @@ class EquipmentReader(Values):
             mounts={self._mount_frame(key): self._mount(node) for key, node in mounts},
             tags={self._label(key): self._tag(node, fleet) for key, node in tags},
             wiring=FleetWiring(self._wiring(part)),
+            tag_size_m=self._size("tag_size_m", part["tag_size_m"]),
         )
         for key, node in self.entries(part["robots"], "name: {compass: true}"):
             fleet = self._with_robot(fleet, self._member(key, fleet), node)
@@ -90,13 +91,25 @@ class EquipmentReader(Values):
     def _tag(self, node: Node, fleet: Fleet) -> Tag:
         if not isinstance(node.value, dict):
             return Tag(self._member(node, fleet))
-        given = self.record(node, ("name", "xyz"))
+        given = self.record(node, ("name", "xyz", "rpy_deg", "size_m"))
         if "name" not in given:
             raise self.error(
                 node, "this tag has no `name`: add the robot or anchor that carries it"
             )
-        name = self._member(given["name"], fleet)
-        return Tag(name, self.triple("xyz", given["xyz"])) if "xyz" in given else Tag(name)
+        return Tag(
+            self._member(given["name"], fleet),
+            self.triple("xyz", given["xyz"]) if "xyz" in given else (0.0, 0.0, 0.0),
+            self.triple("rpy_deg", given["rpy_deg"]) if "rpy_deg" in given else None,
+            self._size("size_m", given["size_m"]) if "size_m" in given else None,
+        )
+
+    def _size(self, key: str, node: Node) -> float | None:
+        if node.value == "":
+            return None
+        size = self._setting(key, node, 0.16)
+        if problem := size_problem(key, size):
+            raise self.error(node, problem)
+        return size
 
     def _mount_frame(self, key: Node) -> str:
         frame = str(key.value).strip().removeprefix("/")
@@ -128,11 +141,16 @@ def written_equipment(fleet: Fleet) -> dict[str, Any]:
             for frame, mount in fleet.mounts.items()
         },
         **_written_wiring(fleet.wiring.common),
-        "tags": {
-            label: {"name": tag.name, "xyz": _floats(tag.xyz)} for label, tag in fleet.tags.items()
-        },
+        "tag_size_m": fleet.tag_size_m,
+        "tags": {label: _written_tag(tag) for label, tag in fleet.tags.items()},
         "robots": robots,
     }
+
+
+def _written_tag(tag: Tag) -> dict[str, Any]:
+    facing = tag.rpy_deg and _floats(tag.rpy_deg)
+    written = {"name": tag.name, "xyz": _floats(tag.xyz), "rpy_deg": facing, "size_m": tag.size_m}
+    return {key: value for key, value in written.items() if value}
 
 
 def _written_wiring(wiring: Wiring) -> dict[str, Any]:

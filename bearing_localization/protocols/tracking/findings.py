@@ -30,6 +30,8 @@ def learned(kalman: Filter) -> dict[str, float]:
         "extra_latency_s": mean[layout.lag],
         "heading_offset_deg": math.degrees(wrap(mean[layout.yaw])),
     }
+    if noise.variances[Noise.CORNER] != noise.guesses[Noise.CORNER]:
+        values["corner_sigma_px"] = noise.sigma(Noise.CORNER)
     if kalman.has_odometry:
         values["odom_sigma_mps"] = noise.sigma(Noise.ODOMETRY)
         values["odom_scale"] = 1 + mean[layout.scale]

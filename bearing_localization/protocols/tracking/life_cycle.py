@@ -21,21 +21,25 @@ class State(Enum):
 
 class Event(Enum):
     FOUND = auto()
+    HINTED = auto()
     CONFIRMED = auto()
     UNCHECKED = auto()
     CONTRADICTED = auto()
     GAVE_UP = auto()
 
 
-_WITH_A_POSE = {
+_ANY_TIME = {
     Event.FOUND: State.TRACKING,
+    Event.HINTED: State.COASTING,
+    Event.GAVE_UP: State.SEARCHING,
+}
+_WITH_A_POSE = _ANY_TIME | {
     Event.CONFIRMED: State.TRACKING,
     Event.UNCHECKED: State.COASTING,
     Event.CONTRADICTED: State.RELOCALIZING,
-    Event.GAVE_UP: State.SEARCHING,
 }
 TRANSITIONS = {
-    State.SEARCHING: {Event.FOUND: State.TRACKING, Event.GAVE_UP: State.SEARCHING},
+    State.SEARCHING: _ANY_TIME,
     State.TRACKING: _WITH_A_POSE,
     State.COASTING: _WITH_A_POSE,
     # Silence settles no doubt.

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Hashable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from bearing_localization.geometry.angles import rotation_matrices
 from bearing_localization.geometry.probability import CLEAR
 from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
 from bearing_localization.protocols.tracking.filter.kalman import Filter
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning
+from bearing_localization.protocols.tracking.model.state import Prior
 from bearing_localization.protocols.tracking.model.times import ECHO_S, MOMENT_S
 from bearing_localization.protocols.tracking.search.fix import Fix, search
 from bearing_localization.protocols.tracking.search.window import Evidence, Window
 from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.squares import MOUNT_SIGMA, SCALE_SIGMA
 
 _SEARCH_PERIOD_S = 0.3
 # Views are asked for ahead of a search: a round each way, and one to spare.
@@ -30,9 +34,24 @@ class Finding(NamedTuple):
     fix: Fix
     evidence: Evidence
 
+    def prior(self, facing_sigma: float) -> Prior:
+        """A filter takes the errors of a square and its camera for new, and would count them twice.
+
+        So a pose that rests on a square is loosened along them, and the filter then fuses it anew.
+        """
+        prior, d = self.fix.prior, len(self.evidence.problem.directions[0])
+        if not self.evidence.squares:
+            return prior
+        gap = rotation_matrices(prior.pose[d:], 3) @ self.evidence.squares[-1].resection.gap
+        about_tag = np.zeros((len(prior.pose), 1))
+        about_tag[:2, 0], about_tag[d] = (gap[1], -gap[0]), 1.0
+        loose = (facing_sigma**2 + MOUNT_SIGMA**2) * about_tag * about_tag.T
+        loose[:d, :d] += (MOUNT_SIGMA**2 + SCALE_SIGMA**2) * (gap @ gap) * np.eye(d)
+        return prior._replace(covariance=prior.covariance + CLEAR**2 * loose)
+
     def inlying_lines(self) -> set[Hashable]:
         """By their latest rays."""
-        order = np.argsort(self.evidence.stamps).tolist()
+        order = np.argsort(self.evidence.stamps, kind="stable").tolist()
         latest = {self.evidence.lines[row]: self.fix.inliers[row] for row in order}
         return {line for line in latest if latest[line]}
 
@@ -84,8 +103,12 @@ class Relocalizer:
             if self._was_fooled and evidence.shortest_span(fix.inliers) < ECHO_S + MOMENT_S:
                 return None
         if found:
-            self._is_on_probation = found.fix.redundancy <= 0
+            self._is_on_probation = found.fix.redundancy <= 0 and not found.evidence.squares
         return found
+
+    def start_from_hint(self, now: float) -> None:
+        """The robot may have been carried, so what it saw before counts no more."""
+        self._is_on_probation, self._trusted_since = True, now
 
     def learn_from_defeat(self, now: float, kalman: Filter) -> None:
         """The pose is given up to its objectors."""
@@ -104,9 +127,7 @@ class Relocalizer:
         # With no redundant witness, the rival may rest on reflections alone.
         if not found or (found.fix.redundancy <= 0 and trust.doubted_for < 3 * ECHO_S):
             return None
-        if len(set(found.evidence.problem.lines[found.fix.inliers].tolist())) <= len(
-            trust.supporters
-        ):
+        if len(set(compress(found.evidence.lines, found.fix.inliers))) <= len(trust.supporters):
             return None
         self._trusted_since, self._is_on_probation = since, False
         return found
@@ -116,7 +137,9 @@ class Relocalizer:
         if not (found := self.first_fix(present)):
             return None
         belief, d = kalman.belief, self._briefing.dimension
-        total = found.fix.covariance + found.fix.errors @ found.fix.errors.T
+        total = found.fix.prior.covariance + np.inner(
+            found.fix.prior.errors, found.fix.prior.errors
+        )
         is_turned = not belief.has_heading and total[d, d] < 1
         is_tighter = 4 * total[:d, :d].trace() < belief.position_covariance.trace()
         return found if is_turned or is_tighter else None
@@ -136,7 +159,7 @@ class Relocalizer:
         if found and self._suspect:
             if suspect == self._suspect:
                 position = kalman.belief.layout.position
-                pull = math.dist(found.fix.pose[position], kalman.belief.mean[position])
+                pull = math.dist(found.fix.prior.pose[position], kalman.belief.mean[position])
                 self._exclusion.exclude(present.time, suspect, pull)
                 self._suspect = None
             return None
@@ -179,7 +202,7 @@ class Relocalizer:
         fix, self.is_contradictory = search(evidence.problem)
         if fix is None:
             return None
-        fix.pose[: self._briefing.dimension] += self._briefing.centre
+        fix.prior.pose[: self._briefing.dimension] += self._briefing.centre
         return Finding(fix, evidence)
 
 
@@ -188,8 +211,9 @@ def _refutes(found: Finding, kalman: Filter) -> bool:
     fix, trust, position = found.fix, kalman.trust, kalman.belief.layout.position
     if fix.redundancy < 0 or not found.inlying_lines() & trust.objectors:
         return False
-    gap = fix.pose[position] - kalman.belief.mean[position]
+    gap = fix.prior.pose[position] - kalman.belief.mean[position]
     covariance = (
-        kalman.belief.covariance(position) + _SHARED_DOUBT * fix.covariance[position, position]
+        kalman.belief.covariance(position)
+        + _SHARED_DOUBT * fix.prior.covariance[position, position]
     )
     return bool(gap @ np.linalg.solve(covariance, gap) > CLEAR**2)

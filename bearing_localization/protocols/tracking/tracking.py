@@ -14,7 +14,7 @@ from bearing_localization.protocols.linear.accelerated import Accelerated
 from bearing_localization.protocols.linear.probes import generator
 from bearing_localization.protocols.neighbour import Neighbour
 from bearing_localization.protocols.notes import Note, SharedPose
-from bearing_localization.protocols.tracking import findings
+from bearing_localization.protocols.tracking import findings, hints
 from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
 from bearing_localization.protocols.tracking.filter.forecast import Forecast
 from bearing_localization.protocols.tracking.filter.kalman import Filter
@@ -33,6 +33,7 @@ from bearing_localization.protocols.tracking.model.observations import (
     Observer,
     in_batches,
 )
+from bearing_localization.protocols.tracking.model.state import Prior
 from bearing_localization.protocols.tracking.relocalization import Finding, Relocalizer
 from bearing_localization.protocols.tracking.search.window import Window
 
@@ -67,6 +68,8 @@ class Tracking(Estimator):
         self._forecast: Forecast | None = None
         self._pose: SharedPose | None = None
         self._group: _Group | None = None
+        self._is_hinted = False
+        """Whether the pose is a hint that no sighting has checked yet."""
         self._give_up()
 
     def update(self, now: float) -> Estimate:
@@ -76,6 +79,7 @@ class Tracking(Estimator):
         batches = in_batches(observations, self._context.briefing.settings.rate_hz)
         for batch in batches:
             self._window.add(present, batch)
+        self._heed_hint(present, observations)
         if self._filter:
             self._run_filter(present, self._filter, batches)
         if self._observer.has_news:
@@ -83,10 +87,9 @@ class Tracking(Estimator):
         if self._filter is None:
             return self._unplaced(now)
         if self._forecast is None:
-            self._forecast, belief = (
-                Forecast(self._filter, self._context.briefing),
-                self._filter.belief,
-            )
+            context, belief = self._context, self._filter.belief
+            is_inertial = context.sensors.odometry.is_inertial
+            self._forecast = Forecast(self._filter, context.briefing, is_inertial)
             self._set_rotation(belief.rotation() if belief.has_heading else None)
         estimate = self._forecast.estimate(present)
         self._position = estimate.position
@@ -163,6 +166,28 @@ class Tracking(Estimator):
                 self._noise.forgive()
                 self._give_up()
 
+    def _heed_hint(self, present: DeadReckoning, observations: list[Observation]) -> None:
+        context, now, kalman = self._context, present.time, self._filter
+        if (hint := context.sensors.hint) and present.orientation:
+            context.sensors.hint = None
+            prior = hints.prior_of(context, hint, present.orientation, self._noise)
+            if kalman and hints.adds_nothing(prior, kalman.belief):
+                return
+            if hints.is_refuted(context, prior, present, now, self._window.latest(now)):
+                context.faults.record(
+                    now, "wrong_hint", hints.WARNING, topic=context.sensors.topics.initialpose
+                )
+            else:
+                self._start_filter(present, prior, Event.HINTED)
+                self._relocalizer.start_from_hint(now)
+        elif self._is_hinted and kalman and observations:
+            self._is_hinted, prior = False, hints.prior_from(kalman.belief)
+            if hints.is_refuted(context, prior, kalman.dead_reckoning, now, observations):
+                context.faults.record(
+                    now, "wrong_hint", hints.WARNING, topic=context.sensors.topics.initialpose
+                )
+                self._give_up()
+
     def _run_filter(
         self, present: DeadReckoning, kalman: Filter, batches: list[list[Observation]]
     ) -> None:
@@ -215,15 +240,24 @@ class Tracking(Estimator):
 
     def _pass(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state][event]
+        if event is not Event.UNCHECKED:
+            self._is_hinted = event is Event.HINTED
 
     def _adopt(self, present: DeadReckoning, found: Finding | None) -> None:
         if found is None:
             return
-        briefing, sensors = self._context.briefing, self._context.sensors
-        at = dead_reckon(sensors, found.evidence.time, present)
-        self._filter = Filter(briefing, sensors, self._noise, at, found.fix)
+        at = dead_reckon(self._context.sensors, found.evidence.time, present)
+        prior = found.prior(math.radians(self._context.briefing.settings.anchor_sigma_deg))
+        kalman = self._start_filter(at, prior, Event.FOUND)
+        if found.evidence.squares:
+            latest = self._window.latest(present.time)
+            kalman.correct(present.time, [each for each in latest if each.ray.square])
+
+    def _start_filter(self, at: DeadReckoning, prior: Prior, event: Event) -> Filter:
+        self._filter = Filter(self._context.briefing, self._context.sensors, self._noise, at, prior)
         self._forecast = self._pose = self._group = None
-        self._pass(Event.FOUND)
+        self._pass(event)
+        return self._filter
 
     def _give_up(self) -> None:
         self._filter = self._forecast = self._pose = None
@@ -233,7 +267,7 @@ class Tracking(Estimator):
             self._group = _Group(self._context, self._position, self._no_fix)
 
     def _set_rotation(self, rotation: np.ndarray | None) -> None:
-        self.rotation = rotation
+        self.rotation = self._window.rotation = rotation
         if rotation is None and self._context.briefing.settings.compass:
             self.rotation = np.eye(self._context.briefing.dimension)
 

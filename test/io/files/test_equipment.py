@@ -42,10 +42,20 @@ def test_names_lie_under_the_robot_unless_they_are_absolute(load):
     assert [each.topic for each in r2.inputs] == [
         "/site_a/r2/urdf",
         "/wheels/r2",
+        "/site_a/r2/initialpose",
         "/site_a/r2/bearings",
     ]
     assert fleet.tags == {"7": Tag("mast"), "cone": Tag("r2", (0, 0, 0.3))}
     assert fleet.robots == ("mast", "r1", "r2") and fleet.stances == {"mast": (0, 20, 135)}
+
+
+def test_a_tags_size_facing_and_family(load, tmp_path):
+    tags = "{0: {name: b, rpy_deg: [0, 0, 0], size_m: 0.1}, tag25h9:0: mast}"
+    write_fleet(load(f"tag_size_m: 0.16\ntags: {tags}"), tmp_path / "copy.yaml")
+    assert load_fleet(tmp_path / "copy.yaml").sized_tags == {
+        "0": Tag("b", rpy_deg=(0, 0, 0), size_m=0.1),
+        "tag25h9:0": Tag("mast", size_m=0.16),
+    }
 
 
 def test_what_is_written_reads_back(load, tmp_path):
@@ -72,6 +82,12 @@ def test_what_is_written_reads_back(load, tmp_path):
         ("tags: {7: mats}", "mats is not in the fleet"),
         ("tags: {7: {xyz: [0, 0, 1]}}", "has no `name`"),
         ("tags: {7: {name: r1, xyz: [0, 1]}}", "xyz needs three numbers"),
+        ("tag_size_m: 0", "give the side of the black square in metres"),
+        ("tag_size_m: -0.16", "give the side of the black square in metres"),
+        ("tag_size_m: 16 cm", "tag_size_m is '16 cm': give the side"),
+        ("tag_size_m: 160", "looks like millimetres: write 0.16"),
+        ("tags: {7: {name: b, size_m: 100}}", "size_m is 100 m, which looks like millimetres"),
+        ("tags: {7: {name: b, rpy_deg: [90]}}", "rpy_deg needs three numbers"),
         ("tags: {7: r1, 7: r2}", "is already on line 3"),
         ("robots: {r1: {rpy_deg: [0, 0, 90]}}", "r1 is no fixed anchor"),
         ("robots: {r1: {tags: {7: b}}}", "'tags' is not a key here"),

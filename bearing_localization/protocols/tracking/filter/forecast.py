@@ -11,8 +11,8 @@ from bearing_localization.geometry.rotations import compose, from_rpy
 from bearing_localization.protocols.tracking.filter.kalman import Filter
 from bearing_localization.protocols.tracking.model import motion
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning, turn_between
-from bearing_localization.protocols.tracking.model.priors import unrefuted
-from bearing_localization.protocols.tracking.model.state import Noise
+from bearing_localization.protocols.tracking.model.priors import given_zero, unrefuted
+from bearing_localization.protocols.tracking.model.state import Layout, Noise
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.validation import check_not_diverged
 
@@ -22,33 +22,34 @@ _SAFETY = 1.4
 # many times the variance of the largest bias of late.
 _PERMANENT = 2.0
 _STAMP_SIGMA_S = 0.02
+# Inertial odometry errs by this share of what wheels may; in its scale, by that one.
+_INERTIAL_SHARE, _INERTIAL_SCALE_SHARE = 0.05, 0.3
 _ROS_PLACES = {3: np.ix_(*[(0, 1, 5)] * 2), 6: np.ix_(*[(0, 1, 2, 5, 3, 4)] * 2)}
 
 
 class Forecast:
     """Of a filter as it is now. It serves all rounds until that filter changes."""
 
-    def __init__(self, kalman: Filter, briefing: Briefing) -> None:
+    def __init__(self, kalman: Filter, briefing: Briefing, is_inertial: bool) -> None:
         self._filter, self._briefing = kalman, briefing
         belief, noise, d = kalman.belief, kalman.noise, briefing.dimension
         layout, fixed = belief.layout, slice(0, belief.layout.size)
         permanent = _PERMANENT * noise.bias_peak / noise.variances[Noise.BIAS]
         covariance = belief.covariance(fixed) + permanent * belief.causes[Noise.BIAS, fixed, fixed]
-        mean = belief.mean[fixed]
-        claims = {
-            layout.yaw: kalman.compass.extra_information(belief),
-            layout.lag: unrefuted(belief, layout.lag, motion.LAG_SIGMA_S**2, _STAMP_SIGMA_S**2),
-        }
-        for row, information in claims.items():
-            if information:
-                gain = covariance[row] / (covariance[row, row] + 1 / information)
-                mean, covariance = (
-                    mean - gain * mean[row],
-                    covariance - gain[:, None] * covariance[row],
-                )
-        self._mean, self._covariance = mean, _SAFETY * covariance
+        mean, lag = belief.mean[fixed], layout.lag
+        exact_stamps = unrefuted(
+            mean[lag], belief.variance(lag), motion.LAG_SIGMA_S**2, _STAMP_SIGMA_S**2
+        )
+        compass = kalman.compass.extra_information(belief)
+        mean, covariance = given_zero(layout.yaw, compass, mean, covariance)
+        mean, covariance = given_zero(lag, exact_stamps, mean, covariance)
+        self._mean = _with_exact_odometry(layout, mean, covariance) if is_inertial else mean
+        shift = self._mean - mean
+        self._covariance = _SAFETY * covariance + shift[:, None] * shift
         self._onward = np.eye(layout.angles.stop, fixed.stop)
-        self._margin = briefing.least_variance + kalman.trust.miss**2
+        # A position that hangs on the yaw lies on an arc, which leaves the ellipse's long axis.
+        swing = self._covariance[layout.yaw, :d] * belief.has_heading
+        self._margin = briefing.least_variance + kalman.trust.miss**2 + 3 / 4 * swing @ swing
         self._by_travel = motion.speed_factor(belief, kalman.step) * belief.rotation()
         check_not_diverged(mean[:d], self._covariance)
 
@@ -85,3 +86,17 @@ class Forecast:
         in_ros_order = POSITION_ONLY.copy()
         in_ros_order[_ROS_PLACES[len(pose)]] = covariance
         return Estimate(*estimate[:4], compose(correction, present.orientation), in_ros_order)
+
+
+def _with_exact_odometry(layout: Layout, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Inertial odometry seldom needs a calibration, and one that is learned from little does harm.
+
+    This is only a bet, so the covariance must not gain by it. The calibrations are tried in turn,
+    as one may stand in for another.
+    """
+    for row, prior in motion.calibrations(layout):
+        if row != layout.lag:
+            share = _INERTIAL_SCALE_SHARE if row == layout.scale else _INERTIAL_SHARE
+            exact = unrefuted(mean[row], covariance[row, row], prior, share**2 * prior)
+            mean, covariance = given_zero(row, exact, mean, covariance)
+    return mean

@@ -7,35 +7,29 @@ import math
 import numpy as np
 
 from bearing_localization.fleet.readings import Vector
-from bearing_localization.geometry.probability import CLEAR, gate
-from bearing_localization.protocols.tracking.filter import outliers
+from bearing_localization.geometry.angles import rotation_matrices
+from bearing_localization.protocols.tracking.filter.screening import Screening
 from bearing_localization.protocols.tracking.filter.trust import Trust
 from bearing_localization.protocols.tracking.model import fusion, motion, sighting
 from bearing_localization.protocols.tracking.model.biases import Biases
 from bearing_localization.protocols.tracking.model.compass import Compass
+from bearing_localization.protocols.tracking.model.corners import CornerModel
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning, turn_between
 from bearing_localization.protocols.tracking.model.fusion import Measurement
-from bearing_localization.protocols.tracking.model.noise import NoiseModel
-from bearing_localization.protocols.tracking.model.observations import Observation
-from bearing_localization.protocols.tracking.model.state import Belief, Layout, Noise
-from bearing_localization.protocols.tracking.model.times import MOMENT_S
-from bearing_localization.protocols.tracking.search.fix import Fix
+from bearing_localization.protocols.tracking.model.noise import IMU_TILT_SIGMA, NoiseModel
+from bearing_localization.protocols.tracking.model.observations import Line, Observation
+from bearing_localization.protocols.tracking.model.sighting import Geometry, Rays, line_block
+from bearing_localization.protocols.tracking.model.state import Belief, Layout, Noise, Prior
+from bearing_localization.protocols.tracking.model.times import BIAS_S, MOMENT_S
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.sensors import Sensors
+from bearing_localization.sensing.squares import MOUNT_SIGMA
 
 # Beyond this share of the range, an uncertainty is too large for the linearization.
 _LINEAR_SHARE = 0.5
 _MOST_PASSES = 3
-# Motion has heavy tails too: a jolt is this many times its usual variance.
-_JOLT = 25.0
-# A larger jump of the yaw is believed only once the rays have insisted on it.
-_SUDDEN_TURN = math.radians(8)
 # A turn rate that is this close to its recent mean differs from it by noise, in rad/s.
 _TURN_RATE_NOISE = 0.08
-# An outvoted line counts as fitting only within this share of the gate.
-_RETURN_SHARE = 0.3
-# No ray that misses by more than this and the yaw's doubt can be linearized.
-_LARGEST_MISS = math.radians(35)
 _CROSSING_S = 10.0
 _EARLIEST_LAG_S, _LATEST_LAG_S = -0.2, 1.0
 
@@ -44,11 +38,16 @@ class Filter:
     """The belief stays at the time of the newest ray; see `forecast` for the present."""
 
     def __init__(
-        self, briefing: Briefing, sensors: Sensors, noise: NoiseModel, at: DeadReckoning, fix: Fix
+        self,
+        briefing: Briefing,
+        sensors: Sensors,
+        noise: NoiseModel,
+        at: DeadReckoning,
+        prior: Prior,
     ) -> None:
         self.belief = belief = Belief(layout := Layout(briefing.dimension))
-        self.noise, self.trust = noise, Trust(at.time)
-        self.compass = Compass(briefing, sensors.attitude, at.time, fix.outvotes_compass)
+        self.noise, self.trust = noise, Trust()
+        self.compass = Compass(briefing, sensors.attitude, at.time, prior.outvotes_compass)
         self.dead_reckoning = at
         self._checkable_at = -math.inf
         self.rejections = 0
@@ -58,16 +57,21 @@ class Filter:
         """At the latest of the robot's own rays."""
         self._briefing, self._sensors = briefing, sensors
         self._biases = Biases(belief, noise)
+        self._stared_since: dict[Line, float] = {}
         self._learned_at = self._now = at.time
 
         pose = slice(0, layout.angles.stop)
-        belief.mean[pose], belief.private[pose, pose] = fix.pose, fix.covariance
-        belief.shared[pose], belief.causes[Noise.SCATTER][pose, pose] = fix.errors, fix.covariance
+        belief.mean[pose], belief.private[pose, pose] = prior.pose, prior.covariance
+        belief.shared[pose], belief.causes[Noise.SCATTER][pose, pose] = (
+            prior.errors,
+            prior.covariance,
+        )
         for row, variance in motion.calibrations(layout):
             belief.add_noise(row, variance)
         belief.mean[layout.lag] = sensors.sightings.latency_s - briefing.settings.bearing_latency_s
         self.step = self._step_to(at)
         self._restart_velocity(np.zeros(layout.dimension))
+        self._steady_velocity = self.velocity()
         if sensors.sightings.last_at is not None:
             # The fix is of the time at which the rays were really made.
             later = np.eye(layout.size)
@@ -91,45 +95,60 @@ class Filter:
         belief, had_odometry = self.belief, self.has_odometry
         belief.mean[belief.layout.yaw] -= to.jumped - self.dead_reckoning.jumped
         self.compass.review(to.time, belief, to.time - self._checkable_at < MOMENT_S / 2)
-        step = self._step_to(to)
-        velocity = self.velocity() if had_odometry and step.travel is None else None
+        step, before = self._step_to(to), self.velocity()
+        if not step.is_parked:
+            self._stared_since.clear()
+        elif step.compass is None:
+            belief.mean[belief.layout.yaw] -= turn_between(self.dead_reckoning, to)
+        velocity = before if had_odometry and step.travel is None else None
         self.step, self.dead_reckoning = step, to
         if self.has_odometry != had_odometry:
             self._restart_velocity(
                 np.zeros(belief.layout.dimension) if velocity is None else velocity
             )
         self._biases.close_unseen(to.time)
-        motion.advance(belief, step, self.noise, self._biases.renewals(step.duration))
+        motion.advance(belief, step, self.noise, *self._biases.renewal(step))
         self._biases.note_renewal(step.duration)
+        self._steady_velocity = self._steadied(before, step)
         variances = self.noise.variances
-        self.turned_variance += variances[Noise.WANDER] * step.duration
+        self.turned_variance += variances[Noise.WANDER] * step.duration * (not step.is_parked)
         self.turned_variance += variances[Noise.TURNING] * abs(step.turn) * (step.compass is None)
 
     def correct(self, now: float, observations: list[Observation]) -> bool:
         """Returns whether any of them could be judged."""
-        belief, trust, self._now = self.belief, self.trust, now
-        has_heading = belief.has_heading
-        observations = [
+        self._now, biases, has_heading = now, self._biases, self.belief.has_heading
+        d = self._briefing.dimension
+        of_corners = [each for each in observations if each.ray.square and has_heading]
+        of_centres = [
             each if has_heading else each.without_heading()
             for each in observations
-            if (has_heading or not each.line.is_own) and self._biases.open(now, each.line)
+            if not each.ray.square
+            and (has_heading or not each.line.is_own)
+            and biases.open(now, line_block(d, each.line.is_own), each.line)
         ]
-        if not observations:
+        groups = of_corners and self._corners().choose(now, of_corners), of_centres
+        if not [group for group in groups if group and self._update(now, group)]:
             return False
-        rays, spread = self._rays(observations), math.inf
+        self.trust.review(now)
+        if self._can_check_heading(now):
+            self._checkable_at = now
+        return True
+
+    def _update(self, now: float, observations: list[Observation]) -> bool:
+        """With observations that all have corners, or all have none."""
+        belief, rays, spread = self.belief, self._rays(observations), math.inf
+        screening = Screening(belief, self.noise, self.trust, self.compass, self.has_odometry)
         for _ in range(_MOST_PASSES):
-            measurement, geometry = sighting.measure(
-                belief, rays, self.noise.variances[Noise.SCATTER], self._briefing.span
-            )
+            measurement, geometry = self._measure(observations, rays)
             is_linear, before = geometry.spreads < _LINEAR_SHARE**2, belief.mean.copy()
             if not is_linear.any():
                 return False
-            found, fits = self._test(now, observations, measurement, is_linear)
-            if not found.rays.any():
+            found, fits = screening.test(now, observations, measurement, is_linear)
+            if not found.rays.any() or self._is_staring(now, observations):
                 break
             # Far from linear, the rays count for little, and are used again from closer by.
             last, spread = spread, geometry.spreads[found.rays].min()
-            is_rough = 4 * measurement.scatter.max() < spread**2 < last**2 / 4
+            is_rough = 4 * measurement.scatters[Noise.SCATTER].max() < spread**2 < last**2 / 4
             self._fuse(
                 now, measurement.of_rays(found.rays, found.innovations), found.inverse, is_rough
             )
@@ -142,11 +161,34 @@ class Filter:
         for each, is_judged, is_fitting, metres in verdicts:
             if is_judged:
                 self.rejections += not is_fitting
-                trust.hear(now, each.line, is_fitting, metres)
-        trust.review(now)
-        if self._can_check_heading(now):
-            self._checkable_at = now
+                self.trust.hear(now, each.line, is_fitting, metres)
         return True
+
+    def _is_staring(self, now: float, observations: list[Observation]) -> bool:
+        """Whether a parked robot has had these views for so long that they only test its pose.
+
+        Fused on and on, each time linearized anew, they would seem to show the errors they share.
+        """
+        if not (self.step.is_parked and all(each.end.stands for each in observations)):
+            return False
+        began = [self._stared_since.setdefault(each.line, now) for each in observations]
+        return now - max(began) > BIAS_S
+
+    def _measure(self, observations: list[Observation], rays: Rays) -> tuple[Measurement, Geometry]:
+        belief, briefing, biases = self.belief, self._briefing, self._biases
+        if observations[0].ray.square:
+            return self._corners().measure(observations, rays)
+        d, scatter = briefing.dimension, self.noise.variances[Noise.SCATTER]
+        lines = [each.line for each in observations]
+        first_rows = [biases.rows(line_block(d, line.is_own), line).start for line in lines]
+        return sighting.measure(belief, rays, first_rows, scatter, briefing.span)
+
+    def _corners(self) -> CornerModel:
+        # In a plane, no state holds the tilt by which an IMU errs, so the mount stands in for it.
+        is_tilted = self._sensors.attitude.has_imu and self._briefing.dimension == 2
+        mount_sigma = math.hypot(MOUNT_SIGMA, IMU_TILT_SIGMA * is_tilted)
+        facing_sigma = math.radians(self._briefing.settings.anchor_sigma_deg)
+        return CornerModel(self.belief, self._biases, self.noise, facing_sigma, mount_sigma)
 
     def _can_check_heading(self, now: float) -> bool:
         """Whether the targets in sight, and the robot's motion, fix more than its position."""
@@ -154,99 +196,6 @@ class Filter:
         others = {line.other for line in records if now - records[line].time < MOMENT_S / 2}
         speed = math.hypot(*self.dead_reckoning.velocity) if self.has_odometry else 0.0
         return len(others) * (d - 1) + (speed > self._briefing.odom_sigma) > d
-
-    def _test(
-        self,
-        now: float,
-        observations: list[Observation],
-        measurement: Measurement,
-        usable: np.ndarray,
-    ) -> tuple[outliers.Inliers, np.ndarray]:
-        """The rays to fuse, and those that fit. Where most miss, the motion is questioned first."""
-        belief, innovations = self.belief, measurement.innovations
-        covariance = fusion.innovation_covariance(belief, measurement)
-        is_heard = usable & [not self.trust.is_outvoted(each.line) for each in observations]
-        squares = self._squared_misses(measurement, covariance)
-        limit = gate(belief.layout.dimension - 1)
-        if squares[is_heard].sum() > gate(2):
-            heard = [each for each, is_used in zip(observations, is_heard, strict=True) if is_used]
-            rows = np.repeat(is_heard, belief.layout.dimension - 1)
-            if self._turn(now, heard, measurement.of_rays(is_heard), covariance[rows][:, rows]):
-                covariance = fusion.innovation_covariance(belief, measurement)
-                squares = self._squared_misses(measurement, covariance)
-        # With a steady yaw, a new line that misses is more likely a reflection than a tail.
-        has_tail = self.compass.hold is None
-        tails = [has_tail or self.trust.is_known(now, each.line) for each in observations]
-        is_near = squares < np.where(tails, outliers.TAIL * limit, limit)
-        farthest = _LARGEST_MISS**2 + CLEAR**2 * belief.variance(belief.layout.yaw)
-        is_possible = is_heard & (
-            outliers.squared_misses(innovations, farthest, belief.layout.dimension - 1) < 1
-        )
-        found = outliers.inliers(innovations, covariance, is_possible & is_near)
-        lines = {
-            each.line for each, may_fit in zip(observations, is_possible, strict=True) if may_fit
-        }
-        if (
-            2 * np.count_nonzero(found.rays) <= np.count_nonzero(is_possible)
-            and len(lines) > self.has_odometry
-        ):
-            found = self._jolt(measurement, covariance, is_possible, found)
-        return found, found.rays | (~is_heard & (squares < _RETURN_SHARE * limit))
-
-    def _squared_misses(self, measurement: Measurement, covariance: np.ndarray) -> np.ndarray:
-        """Of each ray alone. A compass on trial is believed here, or any echo would pass."""
-        belief, innovations, variances = self.belief, measurement.innovations, covariance.diagonal()
-        if information := self.compass.extra_information(belief):
-            yaw = belief.layout.yaw
-            cross = (
-                measurement.jacobian @ belief.column(yaw)
-                + measurement.borrowed @ belief.shared[yaw]
-            )
-            gain = cross / (belief.variance(yaw) + 1 / information)
-            innovations, variances = innovations + gain * belief.mean[yaw], variances - gain * cross
-        return outliers.squared_misses(innovations, variances, belief.layout.dimension - 1)
-
-    def _turn(
-        self, now: float, heard: list[Observation], measurement: Measurement, covariance: np.ndarray
-    ) -> bool:
-        """Let the yaw jump, if that is what two or more of the robot's own lines ask for."""
-        belief, own = self.belief, {each.line for each in heard if each.line.is_own}
-        if len(own) < 2:
-            return False
-        swings = measurement.jacobian[:, belief.layout.yaw]
-        turn = outliers.common_turn(measurement.innovations, covariance, swings)
-        # Two reflections can agree by chance, which is no reason to doubt a steady compass.
-        needed = 2 + (self.compass.hold is not None and belief.layout.dimension == 2)
-        if not turn or (abs(turn) > _SUDDEN_TURN and len(own & self.trust.objectors) < needed):
-            return False
-        if abs(turn) <= _SUDDEN_TURN and self.compass.hold is None:
-            return False  # A free yaw has its own noise, which is learned.
-        self.compass.slip(now, belief, turn**2)
-        return True
-
-    def _jolt(
-        self,
-        measurement: Measurement,
-        covariance: np.ndarray,
-        heard: np.ndarray,
-        found: outliers.Inliers,
-    ) -> outliers.Inliers:
-        kinds = [Noise.ODOMETRY] if self.has_odometry else [Noise.MANOEUVRE, Noise.ACCELERATION]
-        growth = np.zeros(len(Noise))
-        growth[[*kinds, Noise.WANDER, Noise.TURNING]] = _JOLT
-        jacobian, added = measurement.jacobian, self.belief.widening(growth)
-        wider = covariance + jacobian @ added.sum(axis=0) @ jacobian.T
-        then = outliers.inliers(measurement.innovations, wider, heard)
-        won = np.count_nonzero(then.rays & ~found.rays)
-        if (
-            np.count_nonzero(then.rays) <= 0.75 * np.count_nonzero(heard)
-            or won <= self.has_odometry
-            or not then.agree_with_prior()
-        ):
-            return found
-        self.belief.widen(added)
-        self.noise.raise_levels(growth > 0)
-        return then
 
     def _fuse(
         self, now: float, measurement: Measurement, inverse: np.ndarray, is_rough: bool
@@ -269,12 +218,24 @@ class Filter:
             at.time,
             at.travel,
             motion.speed_factor(belief, self.step) if self.has_odometry else 0.0,
-            self.velocity(),
+            self._steady_velocity,
             motion.spread_after(1.0, self.step, self.noise),
             turn_rates,
         )
-        rows = [self._biases.first_row(each.line) for each in observations]
-        return sighting.rays_of(observations, own, rows)
+        return sighting.rays_of(observations, own)
+
+    def _steadied(self, before: np.ndarray, step: motion.Step) -> np.ndarray:
+        """The velocity without odometry's latest noise.
+
+        That noise is in the innovation too, so with it in the Jacobian the lag would creep.
+        """
+        velocity = self.velocity()
+        if not self.has_odometry:
+            return velocity
+        steady = before + (self._steady_velocity - before) * math.exp(-step.duration / MOMENT_S)
+        steady = rotation_matrices(np.array([step.turn]), len(steady)) @ steady
+        excess = math.dist(steady, velocity) / (2 * self._briefing.odom_sigma)
+        return velocity + (steady - velocity) / max(excess, 1.0)
 
     def _turn_rate(self, stamp: float) -> Vector:
         """In the order of `Layout.angles`, and over as long as the lag is uncertain."""
@@ -283,7 +244,7 @@ class Filter:
         rate = attitude.turn_rate(min(stamp + reach, self._now), 2 * reach)
         smooth = attitude.turn_rate(min(stamp + 0.25, self._now), 0.5)
         if math.dist(rate, smooth) < _TURN_RATE_NOISE:
-            rate = smooth
+            rate = smooth if math.hypot(*smooth) > motion.STRAIGHT else (0.0, 0.0, 0.0)
         self.yaw_rate = rate[2]
         if belief.layout.dimension != 3:
             return rate[2:]
@@ -292,12 +253,23 @@ class Filter:
 
     def _step_to(self, to: DeadReckoning) -> motion.Step:
         last, has_odometry = self.dead_reckoning, to.has_odometry and self.belief.has_heading
-        return motion.Step(
+        odometry, duration, turn = (
+            self._sensors.odometry,
             to.time - last.time,
-            np.subtract(to.travel, last.travel) if has_odometry else None,
             turn_between(last, to),
-            self._sensors.odometry.declared_variance,
+        )
+        is_parked = (
+            has_odometry
+            and odometry.standstill.holds_since(last.time)
+            and abs(turn) <= _TURN_RATE_NOISE * duration
+        )
+        return motion.Step(
+            duration,
+            np.subtract(to.travel, last.travel) * (not is_parked) if has_odometry else None,
+            0.0 if is_parked else turn,
+            odometry.declared_variance,
             self.compass.hold,
+            is_parked,
         )
 
     def _restart_velocity(self, velocity: np.ndarray) -> None:

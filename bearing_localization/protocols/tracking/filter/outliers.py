@@ -26,12 +26,22 @@ class Inliers(NamedTuple):
         return bool(self.innovations @ self.inverse @ self.innovations < gate(len(self.inverse)))
 
 
-def squared_misses(
-    innovations: np.ndarray, variances: np.ndarray | float, width: int
-) -> np.ndarray:
-    """In standard deviations, for each ray. A ray has `width` rows."""
-    squares = innovations * innovations / variances
-    return squares if width == 1 else squares.reshape(-1, width).sum(axis=1)
+def misses_alone(innovations: np.ndarray, covariance: np.ndarray, width: int) -> np.ndarray:
+    """In squared standard deviations, for each ray. A ray has `width` rows."""
+    return _summed(innovations * _by_blocks(covariance, innovations, width), width)
+
+
+def _by_blocks(matrix: np.ndarray, vector: np.ndarray, width: int) -> np.ndarray:
+    """Each ray's part of the vector, divided by its block on the matrix's diagonal."""
+    if width == 1:
+        return vector / matrix.diagonal()
+    count = len(vector) // width
+    blocks = np.einsum("ninj->nij", matrix.reshape(count, width, count, width))
+    return np.linalg.solve(blocks, vector.reshape(count, width, 1)).ravel()
+
+
+def _summed(rows: np.ndarray, width: int) -> np.ndarray:
+    return rows if width == 1 else rows.reshape(-1, width).sum(axis=1)
 
 
 def inliers(innovations: np.ndarray, covariance: np.ndarray, candidates: np.ndarray) -> Inliers:
@@ -44,10 +54,10 @@ def inliers(innovations: np.ndarray, covariance: np.ndarray, candidates: np.ndar
         else:
             rows = np.repeat(kept, width)
             inverse, chosen = np.linalg.inv(covariance[rows][:, rows]), innovations[rows]
-        # How far each row is from what all the others predict, and the variance of that.
-        variances = 1 / inverse.diagonal()
-        misses = inverse @ chosen * variances
-        squares = squared_misses(misses, variances, width)
+        # How far each ray is from what all the others predict.
+        weighted = inverse @ chosen
+        misses = _by_blocks(inverse, weighted, width)
+        squares = _summed(misses * weighted, width)
         worst = squares.max(initial=0.0)
         if worst <= _FULL_PULL * limit:
             return Inliers(kept, inverse, chosen)

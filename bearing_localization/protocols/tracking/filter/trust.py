@@ -27,8 +27,9 @@ class Record(NamedTuple):
 
 
 class Trust:
-    def __init__(self, now: float) -> None:
-        self.began_at = now
+    def __init__(self) -> None:
+        self.began_at = math.inf
+        """When the first ray was heard."""
         self.records: dict[Line, Record] = {}
         self.objectors: set[Line] = set()
         self.supporters: set[Line] = set()
@@ -55,6 +56,7 @@ class Trust:
         )
 
     def hear(self, now: float, line: Line, fits: bool, metres: float) -> None:
+        self.began_at = min(self.began_at, now)
         record = self.records.pop(line, None) or Record(now)
         needed = max(_FITS_TO_RETURN, _FITS_PER_MISS * record.misses)
         if not fits:

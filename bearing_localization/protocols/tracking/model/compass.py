@@ -78,7 +78,7 @@ class Compass:
             self._grip = variance
         if is_checkable:
             self._checkable_at = now
-        error, uncertainty = by_rays_alone(belief, row, self._grip)
+        error, uncertainty = by_rays_alone(belief.mean[row], belief.variance(row), self._grip)
         disagreement = error**2 / (variance + uncertainty)
         if self.standing is Standing.TRUSTED:
             if disagreement > CLEAR**2:
@@ -121,7 +121,8 @@ class Compass:
         """Of the yaw being zero, beyond what the belief holds, for the published pose."""
         if self.standing is not Standing.ON_TRIAL:
             return 0.0
-        return unrefuted(belief, belief.layout.yaw, self._grip, self.variance)
+        row = belief.layout.yaw
+        return unrefuted(belief.mean[row], belief.variance(row), self._grip, self.variance)
 
     def _regrip(self, belief: Belief, grip: float) -> None:
         row, change = belief.layout.yaw, 1 / grip - 1 / self._grip
@@ -131,7 +132,7 @@ class Compass:
                 np.zeros((1, SHARED_ERRORS)),
             )
             reading = fusion.Measurement(
-                -belief.mean[row : row + 1], jacobian, nothing, np.zeros(1), np.array([1 / change])
+                -belief.mean[row : row + 1], jacobian, nothing, {}, np.array([[1 / change]])
             )
             inverse = 1 / fusion.innovation_covariance(belief, reading)
             fusion.fuse(belief, reading, fusion.gain_of(belief, reading, inverse))

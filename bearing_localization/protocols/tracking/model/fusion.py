@@ -23,25 +23,30 @@ class Measurement(NamedTuple):
     innovations: np.ndarray
     jacobian: np.ndarray
     borrowed: np.ndarray
-    scatter: np.ndarray
-    """The variance of the sensor's own white noise."""
+    scatters: dict[Noise, np.ndarray]
+    """The covariances of the sensor's own white noise, by kind."""
     jitter: np.ndarray
     """That of any other, such as motion since the stamp."""
+
+    @property
+    def white(self) -> np.ndarray:
+        return sum(self.scatters.values(), self.jitter)
 
     def of_rays(self, chosen: np.ndarray, innovations: np.ndarray | None = None) -> Measurement:
         """`chosen` has a flag for each ray."""
         result = self
         if not chosen.all():
             rows = np.repeat(chosen, len(self.innovations) // len(chosen))
-            result = Measurement(*(part[rows] for part in self))
+            scatters = {kind: part[rows][:, rows] for kind, part in self.scatters.items()}
+            parts = self.innovations[rows], self.jacobian[rows], self.borrowed[rows]
+            result = Measurement(*parts, scatters, self.jitter[rows][:, rows])
         return result if innovations is None else Measurement(innovations, *result[1:])
 
 
 def innovation_covariance(belief: Belief, measurement: Measurement) -> np.ndarray:
     jacobian = measurement.jacobian
     shared = jacobian @ belief.shared + measurement.borrowed
-    white = np.diag(measurement.scatter + measurement.jitter)
-    return jacobian @ belief.private @ jacobian.T + shared @ shared.T + white
+    return jacobian @ belief.private @ jacobian.T + shared @ shared.T + measurement.white
 
 
 def gain_of(belief: Belief, measurement: Measurement, inverse: np.ndarray) -> np.ndarray:
@@ -56,8 +61,9 @@ def fuse(belief: Belief, measurement: Measurement, gain: np.ndarray) -> None:
     kept = np.eye(len(gain)) - gain @ measurement.jacobian
     belief.matrices = kept @ belief.matrices @ kept.T
     belief.shared[:] = kept @ belief.shared - gain @ measurement.borrowed
-    belief.private[:] += (gain * (measurement.scatter + measurement.jitter)) @ gain.T
-    belief.causes[Noise.SCATTER] += (gain * measurement.scatter) @ gain.T
+    belief.private[:] += gain @ measurement.white @ gain.T
+    for kind, covariance in measurement.scatters.items():
+        belief.causes[kind] += gain @ covariance @ gain.T
 
 
 def share(belief: Belief, rng: np.random.Generator) -> np.ndarray:

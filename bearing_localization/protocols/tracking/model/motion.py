@@ -15,13 +15,15 @@ from bearing_localization.sensing.attitude import YAW_DRIFT
 SCALE_SIGMA = 0.05
 TURN_SCALE_SIGMA = 0.05
 LAG_SIGMA_S = 0.1
+STRAIGHT = 0.04
+"""A smaller turn rate may be noise, in rad/s. Nothing is learned from it."""
 _TURN_LOSS_SIGMA_S = 0.6
 # For how long each of these keeps its value.
 _CALIBRATION_MEMORY_S = 2000.0
 _ACCELERATION_MEMORY_S = 2.0
 _MANOEUVRE_MEMORY_S = 5.0
 _ODOMETRY_MEMORY_S = 0.5
-_TILT_MEMORY_S = 10.0
+TILT_MEMORY_S = 10.0
 _COMPASS_MEMORY_S = 300.0
 
 
@@ -36,6 +38,8 @@ class Step(NamedTuple):
     """As its driver declares it."""
     compass: tuple[float, float] | None
     """See `Compass.hold`."""
+    is_parked: bool = False
+    """Then nothing moves, and a turn is the gyro's drift."""
 
     @property
     def turn_rate(self) -> float:
@@ -45,8 +49,8 @@ class Step(NamedTuple):
 def calibrations(layout: Layout) -> list[tuple[int, float]]:
     """The rows that hardly change, with their variances."""
     return [
-        (layout.scale, SCALE_SIGMA**2),
         (layout.turn_loss, _TURN_LOSS_SIGMA_S**2),
+        (layout.scale, SCALE_SIGMA**2),
         (layout.drift, YAW_DRIFT**2),
         (layout.turn_scale, TURN_SCALE_SIGMA**2),
         (layout.lag, LAG_SIGMA_S**2),
@@ -59,22 +63,26 @@ def speed_factor(belief: Belief, step: Step) -> float:
     return float(1 + mean[layout.scale] - mean[layout.turn_loss] * step.turn_rate)
 
 
-def advance(belief: Belief, step: Step, noise: NoiseModel, renewed: float) -> None:
-    """`renewed` says how many times each bias has been drawn anew in the step."""
+def advance(
+    belief: Belief, step: Step, noise: NoiseModel, renewed: np.ndarray, biases: np.ndarray
+) -> None:
+    """The last two are `Biases.renewal`."""
     belief.mean, jacobian = moved(belief, step, renewed)
     belief.transform(jacobian)
-    _add_noise(belief, step, noise, 1 - jacobian.diagonal() ** 2)
+    faded, first = 1 - jacobian.diagonal() ** 2, belief.layout.size
+    np.einsum("kii->ki", belief.matrices)[:, first:] += biases * faded[first:]
+    _add_noise(belief, step, noise, faded[:first])
 
 
-def moved(belief: Belief, step: Step, renewed: float) -> tuple[np.ndarray, np.ndarray]:
+def moved(belief: Belief, step: Step, renewed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The new mean, and its derivative by the old."""
     layout, mean, duration = belief.layout, belief.mean, step.duration
     position, yaw, d = layout.position, layout.yaw, layout.dimension
     memory = _velocity_memory(step)
     kept = np.empty(len(mean))
-    kept[layout.size :] = math.exp(-renewed)
+    kept[layout.size :] = np.exp(-renewed)
     kept[: yaw + 1] = 1.0
-    kept[layout.tilt] = math.exp(-duration / _TILT_MEMORY_S)
+    kept[layout.tilt] = math.exp(-duration / TILT_MEMORY_S)
     kept[layout.velocity] = math.exp(-duration / memory)
     kept[layout.acceleration] = math.exp(-duration / _ACCELERATION_MEMORY_S)
     kept[layout.scale : layout.size] = math.exp(-duration / _CALIBRATION_MEMORY_S)
@@ -83,8 +91,11 @@ def moved(belief: Belief, step: Step, renewed: float) -> tuple[np.ndarray, np.nd
         jacobian[axis, layout.velocity.start + axis] = -memory * math.expm1(-duration / memory)
         jacobian[axis, layout.acceleration.start + axis] = duration**2 / 2
         jacobian[layout.velocity.start + axis, layout.acceleration.start + axis] = duration
+    if step.is_parked:
+        jacobian[:, layout.velocity] = 0.0
     if step.compass is None:
-        jacobian[yaw, layout.drift], jacobian[yaw, layout.turn_scale] = duration, step.turn
+        jacobian[yaw, layout.drift] = duration * (not step.is_parked)
+        jacobian[yaw, layout.turn_scale] = step.turn * (step.turn_rate > STRAIGHT)
     else:
         jacobian[yaw, yaw] = math.exp(
             -duration / _COMPASS_MEMORY_S * step.compass[0] / step.compass[1]
@@ -120,6 +131,8 @@ def velocity_noise(step: Step, noise: NoiseModel) -> tuple[float, Noise | None]:
     """The variance of the velocity in the state, and its cause if that is being learned."""
     if step.travel is None:
         return noise.variances[Noise.MANOEUVRE], Noise.MANOEUVRE
+    if step.is_parked:
+        return 0.0, None
     learned = noise.variances[Noise.ODOMETRY]
     if step.odometry_variance > learned:
         return step.odometry_variance, None
@@ -138,17 +151,16 @@ def _add_noise(belief: Belief, step: Step, noise: NoiseModel, faded: np.ndarray)
         diagonals[0, row] = variance
     if step.travel is None:
         diagonals[1 + Noise.ACCELERATION, layout.acceleration] = variances[Noise.ACCELERATION]
-    diagonals[1 + Noise.BIAS, layout.size :] = variances[Noise.BIAS]
     if step.compass is not None:
         diagonals[0, yaw] = step.compass[1]
     diagonals *= faded
-    tilt_faded = -math.expm1(-2 * duration / _TILT_MEMORY_S)
+    tilt_faded = -math.expm1(-2 * duration / TILT_MEMORY_S)
     diagonals[1 + Noise.TILT, layout.tilt] = variances[Noise.TILT] * tilt_faded
-    if step.compass is None:
+    if step.compass is None and not step.is_parked:
         diagonals[1 + Noise.WANDER, yaw] = variances[Noise.WANDER] * duration
         diagonals[1 + Noise.TURNING, yaw] = variances[Noise.TURNING] * abs(step.turn)
     diagonals[0] = diagonals.sum(axis=0)
-    np.einsum("kii->ki", belief.matrices)[:] += diagonals
+    np.einsum("kii->ki", belief.matrices)[:, : layout.size] += diagonals
 
     # The exact noise of an integrated Gauss-Markov velocity.
     (variance, cause), memory = velocity_noise(step, noise), _velocity_memory(step)

@@ -14,7 +14,9 @@ from bearing_localization.protocols.tracking.model.fusion import Measurement
 from bearing_localization.protocols.tracking.model.state import Belief, Noise
 from bearing_localization.protocols.tracking.model.times import BIAS_S, MEMORY_S
 from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.squares import CORNER_SIGMA_PX
 
+IMU_TILT_SIGMA = math.radians(2.0)
 # A level's range, and the variance of its first guess. Little data can show that an error is
 # large, but much is needed to show that it stays small, so the ranges are lopsided.
 _PRIORS = {
@@ -27,6 +29,7 @@ _PRIORS = {
     Noise.WANDER: (-3.0, 10.0, 0.7),
     Noise.TURNING: (-4.0, 8.0, 2.0),
     Noise.TILT: (-5.0, 3.0, 2.0),
+    Noise.CORNER: (-3.0, 6.0, 1.0),
 }
 _LOWEST, _HIGHEST, _SPREADS = np.array([_PRIORS[kind] for kind in Noise]).T
 _LARGEST_STEP = 0.5
@@ -52,7 +55,8 @@ class NoiseModel:
             Noise.ACCELERATION: briefing.speed_sigma / 2,
             Noise.WANDER: math.radians(0.1),
             Noise.TURNING: math.radians(2.5),
-            Noise.TILT: math.radians(2.0),
+            Noise.TILT: IMU_TILT_SIGMA if briefing.dimension == 3 else math.radians(0.5),
+            Noise.CORNER: CORNER_SIGMA_PX,
         }
         self.guesses = np.square([sigmas[kind] for kind in Noise])
         self.variances: list[float] = self.guesses.tolist()
@@ -129,7 +133,8 @@ def likelihood_slope(
     jacobian, weighted = measurement.jacobian, inverse @ measurement.innovations
     cross = belief.causes @ jacobian.T
     caused = jacobian @ cross
-    caused[Noise.SCATTER] += np.diag(measurement.scatter)
+    for kind, covariance in measurement.scatters.items():
+        caused[kind] += covariance
     shares, pushes = inverse @ caused, caused @ weighted
     moves = jacobian @ belief.sensitivities
     slope = (pushes @ weighted - shares.trace(axis1=1, axis2=2)) / 2 + weighted @ moves

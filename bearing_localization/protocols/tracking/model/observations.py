@@ -15,7 +15,7 @@ from bearing_localization.protocols.notes import SHARED_ERRORS
 from bearing_localization.protocols.tracking.model.fusion import standing_errors
 from bearing_localization.sensing.briefing import drift_variance
 from bearing_localization.sensing.sightings import Ray
-from bearing_localization.sensing.tags import lever_of, turned
+from bearing_localization.sensing.tags import faced, lever_of, turned
 
 _MOST_WAITING = 500
 _BATCH_S, _MOST_IN_A_BATCH = 0.1, 48
@@ -45,6 +45,10 @@ class End(NamedTuple):
     is_doubted: bool = False
     lag_errors: np.ndarray = np.zeros(SHARED_ERRORS)
     """Those of the stamps of its own rays."""
+    turn_jitter: float = 0.0
+    """A further variance of the way in which its tag faces."""
+    stands: bool = False
+    """Whether it is a fixed anchor."""
 
 
 class Observation(NamedTuple):
@@ -123,7 +127,7 @@ class Observer:
         if name not in self._anchors:
             briefing, d = self._context.briefing, self._dimension
             errors = self._errors_of(name, briefing.settings.anchor_sigma_m * np.eye(d))
-            self._anchors[name] = End(briefing.fixed_anchors[name], (0.0,) * d, errors)
+            self._anchors[name] = End(briefing.fixed_anchors[name], (0.0,) * d, errors, stands=True)
         return self._anchors[name]
 
     def _with_levers(self, other: Neighbour, ray: Ray, end: End, is_own: bool) -> tuple[Ray, End]:
@@ -134,8 +138,12 @@ class Observer:
             if ray.tag:
                 near = turned(briefing, ray.tag, self._context.sensors.orientation(ray.stamp))
             return Ray(ray.stamp, ray.direction, near), End(end.position - ray.offset, *end[1:])
+        estimate = other.estimate_at(ray.stamp) if ray.tag or ray.square else None
+        if ray.square and other.fixed_position is None:
+            square, variance = faced(briefing, other.name, ray.square, ray.stamp, estimate)
+            ray, end = ray._replace(square=square), end._replace(turn_jitter=variance)
         if ray.tag:
-            far, variance = lever_of(briefing, other.name, ray.tag, other.estimate_at(ray.stamp))
+            far, variance = lever_of(briefing, other.name, ray.tag, estimate)
             end = end._replace(position=end.position + far, jitter=end.jitter + variance)
         return ray, end
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ import numpy as np
 from bearing_localization.fleet.readings import Vector
 from bearing_localization.geometry.angles import generators
 from bearing_localization.geometry.directions import Pose, Sight
+from bearing_localization.protocols.tracking.model.biases import Bias, Block
 from bearing_localization.protocols.tracking.model.fusion import Measurement
 from bearing_localization.protocols.tracking.model.observations import Observation
-from bearing_localization.protocols.tracking.model.state import Belief
+from bearing_localization.protocols.tracking.model.state import Belief, Noise
 
 # Both ends of a ray between peers use it, so each takes half of its information.
 _PEER_FACTOR = 2.0
 # A target is no point, so the errors of its rays grow once it is nearer than this, in metres.
 _NEAR_M = 1.0
+_MOST_BIAS_ROWS = 32
 
 
 class Motion(NamedTuple):
@@ -51,20 +54,18 @@ class Rays(NamedTuple):
     jitters: np.ndarray
     scales: np.ndarray
     """Of the variances of the scatter and of the bias."""
-    first_rows: np.ndarray
-    """Of each one's bias."""
 
 
 class Geometry(NamedTuple):
-    ranges: np.ndarray
-    sights: np.ndarray
+    by_scale: np.ndarray | None
+    """By how much the scene shrinks as each far end moves; None where the rays measure that."""
     misses: list[float]
     """In metres."""
     spreads: np.ndarray
     """The variance of the position relative to the other end, over the squared range."""
 
 
-def rays_of(observations: list[Observation], motion: Motion, first_rows: list[int]) -> Rays:
+def rays_of(observations: list[Observation], motion: Motion) -> Rays:
     d = len(motion.travel)
     still, rows = (0.0,) * len(generators(d)), []
     for line, ray, end, travel, scatter_ratio in observations:
@@ -98,20 +99,22 @@ def rays_of(observations: list[Observation], motion: Motion, first_rows: list[in
         np.array([each.end.lag_errors for each in observations]),
         table[:, 2],
         table[:, 3],
-        np.array(first_rows),
     )
+
+
+@cache
+def line_block(dimension: int, is_own: bool) -> Block:
+    bias = Bias.OF_LENS if is_own else Bias.OF_LINE
+    return Block("line", (bias,) * (dimension - 1), _MOST_BIAS_ROWS // (dimension - 1))
 
 
 def measure(
-    belief: Belief, rays: Rays, scatter: float, span: float
+    belief: Belief, rays: Rays, first_rows: list[int], scatter: float, span: float
 ) -> tuple[Measurement, Geometry]:
-    """The innovations are angles."""
+    """The innovations are angles. `first_rows` are those of the rays' biases."""
     layout, mean, ages = belief.layout, belief.mean, rays.ages[:, None]
     d, count = layout.dimension, len(ages)
-    then = mean[layout.position] - ages * (
-        mean[layout.velocity] - ages / 2 * mean[layout.acceleration]
-    )
-    robot = Pose(then, belief.rotation())
+    robot = Pose(belief.position_before(rays.ages), belief.rotation())
     sight = Sight(rays.directions, robot, Pose(rays.ends), Pose(rays.levers), on_body=rays.is_own)
     ranges, by_end = sight.ranges, sight.by_observer_position
 
@@ -124,7 +127,7 @@ def measure(
     by_lag = by_end @ rays.closing[:, :, None] + sight.by_own_turn @ rays.turn_rates[:, :, None]
     by_state[:, :, layout.lag] = by_lag[:, :, 0] * rays.is_own[:, None]
     jacobian = by_state.reshape(count * (d - 1), -1)
-    bias_rows = (rays.first_rows[:, None] + np.arange(d - 1)).ravel()
+    bias_rows = np.add.outer(first_rows, np.arange(d - 1)).ravel()
     scales = rays.scales * (1 + (min(_NEAR_M, span / 4) / ranges) ** 2)
     roots = np.repeat(np.sqrt(scales), d - 1)
     jacobian[np.arange(len(jacobian)), bias_rows] = roots
@@ -138,12 +141,14 @@ def measure(
         sight.residuals.ravel() - roots * mean[bias_rows],
         jacobian,
         borrowed.reshape(len(jacobian), -1),
-        np.repeat(scatter * scales, d - 1),
+        {Noise.SCATTER: np.diag(scatter * roots**2)},
         # The last term is the error of the linearization.
-        np.repeat(rays.jitters / squares + spreads**2, d - 1),
+        np.diag(np.repeat(rays.jitters / squares + spreads**2, d - 1)),
     )
     misses = (2 * ranges * np.sin(sight.angles / 2)).tolist()
-    return measurement, Geometry(ranges, sight.predicted, misses, spreads)
+    # The scale's error is the share by which the ranges are too short, mostly that of the nearest.
+    by_scale = sight.predicted / (ranges**3 * (1 / squares).sum())[:, None]
+    return measurement, Geometry(by_scale, misses, spreads)
 
 
 def carry_errors(belief: Belief, change: np.ndarray, rays: Rays, geometry: Geometry) -> None:
@@ -157,9 +162,7 @@ def carry_errors(belief: Belief, change: np.ndarray, rays: Rays, geometry: Geome
     for rows in (layout.position, layout.velocity):
         moves[rows, 0] = change[rows]
         moves[rows, 1] = generators(d)[0] @ change[rows] * belief.has_heading
-    # The scale's error is the share by which the ranges are too short, mostly that of the nearest.
-    weights = geometry.ranges**-2
-    by_ends = geometry.sights * (weights / (weights.sum() * geometry.ranges))[:, None]
+    by_ends = np.zeros_like(rays.ends) if geometry.by_scale is None else geometry.by_scale
     amounts = np.zeros((2, len(change)))
     amounts[0, :d], amounts[1, layout.yaw] = -by_ends.sum(axis=0), 1.0
     belief.transform(np.eye(len(change)) + moves @ amounts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,10 +32,12 @@ class Noise(IntEnum):
     TURNING = 7
     """What it gains in a turn of one radian."""
     TILT = 8
+    CORNER = 9
+    """Of each corner of a tag by itself, in pixels."""
 
 
 class Layout:
-    """The pose comes first. After `size` come the biases, d − 1 for each line of sight."""
+    """The pose comes first. After `size` come the rows of `Biases`."""
 
     def __init__(self, dimension: int) -> None:
         self.dimension = d = dimension
@@ -58,6 +61,17 @@ class Layout:
         self.size = first + 5
         self.told = np.array([*range(d + 1), self.lag])
         """The rows whose errors neighbours are told."""
+
+
+class Prior(NamedTuple):
+    """The pose that a filter starts from."""
+
+    pose: np.ndarray
+    """The position, and `Layout.angles`."""
+    covariance: np.ndarray
+    errors: np.ndarray | float = 0.0
+    """A further error, as weights on the shared errors."""
+    outvotes_compass: bool = False
 
 
 class Belief:
@@ -100,6 +114,12 @@ class Belief:
     @property
     def position_covariance(self) -> np.ndarray:
         return self.covariance(self.layout.position)
+
+    def position_before(self, ages: np.ndarray) -> np.ndarray:
+        """A row for each age, but for what odometry has measured since."""
+        layout, mean, ages = self.layout, self.mean, ages[:, None]
+        velocities = mean[layout.velocity] - ages / 2 * mean[layout.acceleration]
+        return mean[layout.position] - ages * velocities
 
     def variance(self, row: int) -> float:
         shared = self.shared[row]

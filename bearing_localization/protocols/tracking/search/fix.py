@@ -16,7 +16,7 @@ from bearing_localization.geometry.angles import wrap
 from bearing_localization.geometry.least_squares import BLURS, Linearization, refine
 from bearing_localization.geometry.probability import gate
 from bearing_localization.protocols.tracking.model.compass import DOUBT_VARIANCE
-from bearing_localization.protocols.tracking.model.state import UNKNOWN_YAW_VARIANCE
+from bearing_localization.protocols.tracking.model.state import UNKNOWN_YAW_VARIANCE, Prior
 from bearing_localization.protocols.tracking.search.hypotheses import (
     Fit,
     Problem,
@@ -42,13 +42,8 @@ _CAUTION = 2.0
 
 
 class Fix(NamedTuple):
-    pose: np.ndarray
-    """The position, and `Layout.angles`."""
-    covariance: np.ndarray
-    """It covers the other hypotheses that are alive."""
-    errors: np.ndarray
-    """The further error that comes from the ends, as weights on the shared errors."""
-    outvotes_compass: bool
+    prior: Prior
+    """Its covariance covers the other hypotheses that are alive."""
     inliers: np.ndarray
     redundancy: int
     """How many more constraints its lines of sight give than it has unknowns."""
@@ -153,17 +148,12 @@ def _outcome(fit: Fit, best: np.ndarray, alive: np.ndarray) -> Outcome:
             return nothing
         covariance[d], covariance[:, d] = 0.0, 0.0
         covariance[d, d] = math.pi**2 / 3
-    constraints = len(set(problem.lines[inliers].tolist())) * (d - 1) + int(heeded.sum())
+    by_line = dict(zip(problem.lines[inliers], problem.constraints[inliers], strict=True))
+    constraints = int(sum(by_line.values()) + heeded.sum())
     redundancy = constraints - len(has_compass) * (d + 1)
     has_wrong_source = set(problem.sources.tolist()) != set(problem.sources[inliers].tolist())
     if has_wrong_source and redundancy <= 0 and abs(problem.levers).max() < _LEAST_PARALLAX * reach:
         return nothing  # Where one source lies, so may another, and nothing would show it.
-    fix = Fix(
-        best[0, 0, :size],
-        covariance,
-        -inverse @ linear.weighted()[0] @ fit.borrowed(misses),
-        bool(has_compass[0] and not heeded[0]),
-        inliers,
-        redundancy,
-    )
-    return nothing._replace(fix=fix)
+    errors = -inverse @ linear.weighted()[0] @ fit.borrowed(misses)
+    prior = Prior(best[0, 0, :size], covariance, errors, bool(has_compass[0] and not heeded[0]))
+    return nothing._replace(fix=Fix(prior, inliers, redundancy))

@@ -49,6 +49,8 @@ class Problem(NamedTuple):
     """Numbers the ends from 0; −1 between two of the robots."""
     lines: np.ndarray
     """Numbers the lines of sight."""
+    constraints: np.ndarray
+    """How many unknowns each ray can fix."""
     yaw_offsets: np.ndarray
     """For each robot, its yaw less that of the first, roughly."""
     compass_variances: np.ndarray

@@ -13,6 +13,7 @@ from bearing_localization.protocols.tracking.model.dead_reckoning import DeadRec
 from bearing_localization.protocols.tracking.model.observations import Line, Observation
 from bearing_localization.protocols.tracking.model.times import MOMENT_S
 from bearing_localization.sensing.sightings import Ray
+from bearing_localization.sensing.squares import averaged
 
 _MOST_IN_A_KEYFRAME = 32
 _MOST_KEYFRAMES = 24
@@ -26,7 +27,7 @@ class Keyframe(NamedTuple):
 
 class _Burst:
     def __init__(self, first: Observation, present: DeadReckoning) -> None:
-        self.began = first.ray.stamp
+        self.line, self.began = first.line, first.ray.stamp
         self.entries = [(first, present)]
 
     @cached_property
@@ -58,13 +59,33 @@ class Keyframes:
         """Without odometry to tie older rays to the present, only each line's latest."""
         latest = [burst for burst in self._open.values() if burst.entries[-1][0].ray.stamp >= time]
         if not has_odometry:
-            return [_median(burst.entries[-1:]) for burst in latest]
+            return [_latest(burst.entries) for burst in latest]
         earlier = [burst.keyframe for burst in self._closed if burst.began >= time]
         return earlier + [_median([e for e in g.entries if e[0].ray.stamp >= time]) for g in latest]
+
+    def of_late(self, line: Line, now: float) -> tuple[Keyframe, Observation] | None:
+        """The line's rays of the last moment or two as one, and the latest of them."""
+        if line not in self._open:
+            return None
+        before = next((each.entries for each in reversed(self._closed) if each.line == line), [])
+        entries = [
+            e for e in before + self._open[line].entries if now - e[0].ray.stamp < 2 * MOMENT_S
+        ]
+        return (_median(entries), entries[-1][0]) if entries else None
+
+
+def _latest(entries: list[tuple[Observation, DeadReckoning]]) -> Keyframe:
+    last, then = entries[-1]
+    if last.ray.square:
+        square = averaged([each.ray.square for each, _ in entries if each.ray.square])
+        last = last._replace(ray=last.ray._replace(square=square))
+    return Keyframe(last, 1, then)
 
 
 def _median(entries: list[tuple[Observation, DeadReckoning]]) -> Keyframe:
     """All that changes steadily has its median at the same time, and outliers have no say."""
+    if entries[-1][0].ray.square:
+        return _latest(entries)
     middle, then = entries[len(entries) // 2]
     if len(entries) < 3:
         return Keyframe(middle, 1, then)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable
-from typing import NamedTuple
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bearing_localization.fleet.readings import Vector
 from bearing_localization.geometry.angles import rotation_matrices
+from bearing_localization.geometry.directions import unit
 from bearing_localization.geometry.probability import worth_of_median
 from bearing_localization.geometry.rotations import IDENTITY, from_rpy, yaw_of
 from bearing_localization.protocols.estimator import Context
@@ -31,6 +32,7 @@ from bearing_localization.protocols.tracking.search.keyframes import Keyframes
 from bearing_localization.sensing.attitude import YAW_DRIFT
 from bearing_localization.sensing.briefing import drift_variance
 from bearing_localization.sensing.sightings import Ray
+from bearing_localization.sensing.squares import Square, crossing
 from bearing_localization.sensing.tags import lever_of, turned
 
 _MOST_PARTNERS = 3
@@ -54,6 +56,8 @@ class _Row(NamedTuple):
     far: int = -1
     yaw_variance: float = 0.0
     sway: float = 0.0
+    aspect: str = "direction"
+    """Or, of a square, its "range" or its "facing"."""
 
 
 class Evidence(NamedTuple):
@@ -64,6 +68,8 @@ class Evidence(NamedTuple):
     """For each ray; a `Line` where it is this robot's."""
     stamps: list[float]
     sources: list[str]
+    squares: list[Square]
+    """Those that it rests on, newest last."""
 
     def shortest_span(self, inliers: np.ndarray) -> float:
         """For how long each line has been an inlier, at least."""
@@ -78,6 +84,8 @@ class Window:
     def __init__(self, context: Context, observer: Observer, noise: NoiseModel) -> None:
         self._context, self._observer, self._noise = context, observer, noise
         self._anchors = {key_of(name): name for name in context.briefing.fixed_anchors}
+        self.rotation: np.ndarray | None = None
+        """From the robot's frame to the global one, while that is known."""
         self._keyframes = Keyframes()
         self._view: tuple[float, View] | None = None
 
@@ -118,8 +126,40 @@ class Window:
             sway = math.hypot(YAW_DRIFT * age, TURN_SCALE_SIGMA * turn) if drifts else 0.0
             geometry = end, tuple(back + ray.offset), ray.direction, line.is_own
             row = _Row(line, ray.stamp, line.other, *geometry, ratio, count, slip)
-            rows.append(row._replace(yaw_variance=wander * line.is_own, sway=sway))
-        return self._evidence(time, rows, [0.0], [self._compass_variance()])
+            row = row._replace(yaw_variance=wander * line.is_own, sway=sway)
+            rows += self._rows_of(ray.square, row, end) if ray.square else [row]
+        squares = [ray.square for (_, ray, *_), *_ in seen if ray.square]
+        return self._evidence(time, rows, [0.0], [self._compass_variance()], squares)
+
+    def latest(self, now: float) -> list[Observation]:
+        """What is in view."""
+        return [each.observation for each in self._keyframes.since(now - MOMENT_S, False)]
+
+    def _rows_of(self, square: Square, row: _Row, end: End) -> list[_Row]:
+        """A square's place as two rays that cross there, and its facing as one that leaves it."""
+        settings, d = self._context.briefing.settings, len(end.position)
+        found, place = square.resection, row.lever + square.resection.gap[:d]
+        rows = []
+        for aspect, (back, variance) in zip(
+            ("direction", "range"), crossing(found.gap, found.range_variance, d), strict=True
+        ):
+            lever, direction = tuple(place - back), tuple(unit(back))
+            variance += row.yaw_variance
+            rows.append(
+                row._replace(lever=lever, direction=direction, yaw_variance=variance, aspect=aspect)
+            )
+        if found.yaw_variance < math.inf:
+            ahead = math.hypot(*found.gap) * rotation_matrices(np.array([found.yaw]), d)[:, 0]
+            variance = found.yaw_variance + math.radians(settings.anchor_sigma_deg) ** 2
+            beyond = row._replace(end=end._replace(position=end.position + ahead), aspect="facing")
+            rows.append(
+                beyond._replace(
+                    lever=tuple(place),
+                    direction=tuple(np.eye(d)[0]),
+                    yaw_variance=row.yaw_variance + variance + end.turn_jitter,
+                )
+            )
+        return rows
 
     def together(self, present: DeadReckoning, without: Collection[str]) -> Evidence | None:
         """The rays that this robot and those it faces have to the anchors, and to each other."""
@@ -181,9 +221,7 @@ class Window:
     def _to_centre(self, ray: Ray, target: View, span: float, turn: float) -> Ray:
         """To where its target is `span` later, whose frame is turned by `turn` against its own."""
         briefing = self._context.briefing
-        lever = (
-            -span * rotation_matrices(np.array([turn, 0, 0]), briefing.dimension) @ target.velocity
-        )
+        lever = -span * rotation_matrices(np.array([turn]), briefing.dimension) @ target.velocity
         if ray.tag:
             lever += turned(briefing, ray.tag, from_rpy(0.0, 0.0, target.facing + turn))
         return ray.moved_back(tuple(lever.tolist()))
@@ -198,36 +236,49 @@ class Window:
         landmarks = [pair for pair in seen if pair[0] in anchors][: MOST_IN_VIEW // 2]
         robots = [pair for pair in seen if pair[0] not in anchors][: MOST_IN_VIEW - len(landmarks)]
         speed_sigma = self._noise.sigma(Noise.ODOMETRY if present.has_odometry else Noise.MANOEUVRE)
-        snapshots = {key_of(name): self._snapshot(present, ray) for name, ray in landmarks + robots}
+        snapshots = {
+            key_of(name): self._snapshot(present, name, ray) for name, ray in landmarks + robots
+        }
         facing = yaw_of(present.orientation or IDENTITY)
         return View(self._compass_variance(), present.velocity, speed_sigma, snapshots, facing)
 
-    def _snapshot(self, present: DeadReckoning, ray: Ray) -> Snapshot:
-        travel = self._context.sensors.odometer.travel(ray.stamp)
-        from_here = tuple((np.add(ray.offset, travel) - present.travel).tolist())
-        return Snapshot(Ray(ray.stamp, ray.direction, from_here, ray.tag), 1)
+    def _snapshot(self, present: DeadReckoning, name: str, ray: Ray) -> Snapshot:
+        """The median of the latest rays, where both ends' motion is known, or else the last one."""
+        context = self._context
+        is_far_end_known = name in context.briefing.fixed_anchors or self.rotation is not None
+        is_known = present.has_odometry and is_far_end_known
+        if is_known and (found := self._keyframes.of_late(Line(name, True), present.time)):
+            (median, count, _), latest = found
+            stamp, direction = latest.ray.stamp, median.ray.direction
+            offset = np.add(median.ray.offset, median.travel)
+            if self.rotation is not None:
+                # The target moves on by its velocity; its position also changes with corrections.
+                velocity = np.add(latest.end.velocity, median.end.velocity) / 2
+                offset += (stamp - median.ray.stamp) * velocity @ self.rotation
+        else:
+            stamp, direction, count = ray.stamp, ray.direction, 1
+            offset = np.add(ray.offset, context.sensors.odometer.travel(stamp))
+        from_here = tuple((offset - present.travel).tolist())
+        return Snapshot(Ray(stamp, direction, from_here, ray.tag), count)
 
     def _compass_variance(self) -> float:
         return declared_variance(self._context.briefing, self._context.sensors.attitude)
 
     def _evidence(
-        self, time: float, rows: list[_Row], offsets: list[float], compasses: list[float]
+        self,
+        time: float,
+        rows: list[_Row],
+        offsets: list[float],
+        compasses: list[float],
+        squares: Sequence[Square] = (),
     ) -> Evidence | None:
         briefing, variances = self._context.briefing, self._noise.variances
         located, d = [row.end for row in rows if row.end], briefing.dimension
         if len(rows) < 2 or not located:
             return None
         columns = _Row(*zip(*rows, strict=True))._asdict()
-        numbers = {
-            key: {
-                name: number
-                for number, name in enumerate(dict.fromkeys(filter(None, columns[key])))
-            }
-            for key in ("line", "source")
-        }
-        lines, sources = (
-            np.array([numbers[key].get(name, -1) for name in columns[key]]) for key in numbers
-        )
+        lines, _ = _numbered(list(zip(columns["line"], columns["aspect"], strict=True)))
+        sources, names = _numbered(columns["source"])
         errors = np.array([row.end.errors if row.end else 0 * located[0].errors for row in rows])
         is_own, ratios = np.array(columns["is_own"]), np.array(columns["scatter_ratio"])
         # An error that all ends share moves the fix, but makes no ray miss.
@@ -255,10 +306,16 @@ class Window:
             errors,
             sources,
             lines,
+            np.where(np.array(columns["aspect"]) == "direction", d - 1, 1),
             np.array(offsets),
             np.array(compasses),
             variances[Noise.TILT],
         )
-        return Evidence(
-            problem, time, list(columns["line"]), list(columns["stamp"]), list(numbers["source"])
-        )
+        stamps = list(columns["stamp"])
+        return Evidence(problem, time, list(columns["line"]), stamps, names, list(squares))
+
+
+def _numbered(keys: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
+    """A number for each, or −1 for None; and the distinct ones, in that order."""
+    numbers = {key: n for n, key in enumerate(dict.fromkeys(filter(None, keys)))}
+    return np.array([numbers.get(key, -1) for key in keys]), list(numbers)

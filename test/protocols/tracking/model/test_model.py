@@ -42,7 +42,7 @@ def with_mean(belief, mean):
 @pytest.mark.parametrize("compass", [None, (1e-4, 1e-2)])
 def test_the_motions_jacobian(d, compass):
     rng = np.random.default_rng(d)
-    belief, renewed = random_belief(d, rng), 0.1
+    belief, renewed = random_belief(d, rng), np.full(2 * d - 2, 0.1)
     step = motion.Step(0.2, rng.normal(size=d), 0.1, 0.0, compass)
     expected = derivative(
         lambda mean: motion.moved(with_mean(belief, mean), step, renewed)[0], belief.mean
@@ -64,12 +64,12 @@ def test_the_sightings_jacobian(d):
         ray = Ray(0.7, tuple(direction), tuple(offset))
         observations.append(Observation(Line("a", is_own), ray, end, tuple(travel), 1.0))
     own = sighting.Motion(1.0, (0,) * d, 1.0, np.zeros(d), 0.0, {0.7: (0,) * angles})
-    rays = sighting.rays_of(observations, own, [layout.size, layout.size + d - 1])
+    rays, rows = sighting.rays_of(observations, own), [layout.size, layout.size + d - 1]
 
     def innovations(mean):
-        return sighting.measure(with_mean(belief, mean), rays, 1e-4, 20.0)[0].innovations
+        return sighting.measure(with_mean(belief, mean), rays, rows, 1e-4, 20.0)[0].innovations
 
-    measurement, _ = sighting.measure(belief, rays, 1e-4, 20.0)
+    measurement, _ = sighting.measure(belief, rays, rows, 1e-4, 20.0)
     assert measurement.innovations == pytest.approx(0, abs=1e-9)
     assert measurement.jacobian == pytest.approx(-derivative(innovations, belief.mean), abs=1e-5)
 
@@ -80,7 +80,11 @@ def random_measurement(belief, rng, count=3):
         rng.normal(0, 0.01, (count, SHARED_ERRORS)),
     )
     return fusion.Measurement(
-        rng.normal(0, 0.1, count), jacobian, borrowed, np.full(count, 1e-3), np.zeros(count)
+        rng.normal(0, 0.1, count),
+        jacobian,
+        borrowed,
+        {Noise.SCATTER: 1e-3 * np.eye(count)},
+        np.zeros((count, count)),
     )
 
 
@@ -119,14 +123,20 @@ def test_the_slope_of_the_likelihood(kind):
         noise.variances[kind] *= np.exp(level)
         belief, likelihood, slope = Belief(Layout(2)), 0.0, 0.0
         for _ in range(15):
-            motion.advance(belief, motion.Step(0.5, np.zeros(2), 0, 0, None), noise, 0.0)
+            motion.advance(
+                belief, motion.Step(0.5, np.zeros(2), 0, 0, None), noise, np.empty(0), np.empty(0)
+            )
             jacobian, scatter = (
                 np.eye(len(belief.mean))[:3],
-                np.full(3, noise.variances[Noise.SCATTER]),
+                noise.variances[Noise.SCATTER] * np.eye(3),
             )
             innovations = rng.normal(0, 0.03, 3) - belief.mean[:3]
             measurement = fusion.Measurement(
-                innovations, jacobian, np.zeros((3, SHARED_ERRORS)), scatter, 0 * scatter
+                innovations,
+                jacobian,
+                np.zeros((3, SHARED_ERRORS)),
+                {Noise.SCATTER: scatter},
+                0 * scatter,
             )
             covariance = fusion.innovation_covariance(belief, measurement)
             likelihood += multivariate_normal(cov=covariance).logpdf(innovations)

@@ -24,6 +24,7 @@ def test_the_searchs_jacobian(d):
         ones,
         far,
         near,
+        ones,
         ones[:2],
         ones[:2],
         1.0,
