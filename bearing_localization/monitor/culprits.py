@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from bearing_localization.fleet.suspects import Suspect
-from bearing_localization.geometry.directions import Sight, projectors
+from bearing_localization.geometry.directions import Sight, projectors, unit
 from bearing_localization.geometry.least_squares import triangulate
+from bearing_localization.geometry.probability import SUSPICIOUS
 from bearing_localization.monitor.misses import Misses, Nodes
 from bearing_localization.monitor.window_fit import Faults, WindowFit
 from bearing_localization.sensing.briefing import Briefing
@@ -18,7 +19,7 @@ from bearing_localization.sensing.briefing import Briefing
 _CLEAR_SCORE = 80.0
 # Another source must explain less than this share of it.
 _RIVAL_SHARE = 0.9
-# Smaller offsets are not worth a new survey.
+# Smaller offsets, and smaller turns of the rays, are not worth a new survey.
 _LEAST_SPAN_SHARE = 0.005
 # The fit is linear, so it cannot measure an offset beyond this share of the range.
 _LINEAR_SHARE = 0.2
@@ -44,9 +45,11 @@ def subtle_offset(
         left = (fit.squares[memory] - scores[best]) / max(fit.rows[memory], 1.0)
         is_clear = scores[best] > max(_CLEAR_SCORE * left, scores[rival] / _RIVAL_SHARE)
         offset, gaps = faults.sizes[memory, best], recent.gaps[mine]
+        turns = Sight.along(unit(gaps + offset), gaps).angles / recent.sigmas[mine]
         least = max(3 * briefing.settings.anchor_sigma_m, _LEAST_SPAN_SHARE * briefing.span)
         most = _LINEAR_SHARE * np.median(np.linalg.norm(gaps, axis=1))
-        if is_clear and least < np.linalg.norm(offset) < most:
+        is_likely = least < np.linalg.norm(offset) < most
+        if is_clear and is_likely and math.sqrt(np.mean(turns**2)) > SUSPICIOUS:
             return {nodes.names[best]: offset}
     return {}
 

@@ -135,13 +135,16 @@ def test_included_beside_nav2_and_under_a_parent_namespace(ros, pair, tmp_path):
     assert f"Nav2 has {params}" in child.out
 
 
-def test_the_first_robot(ros):
+@pytest.mark.parametrize(("is_parked", "metres"), [(False, 0.02), (True, 0.05)])
+def test_the_first_robot(ros, tmp_path, is_parked, metres):
     from live_room import LiveRoom
-    from tag_room import EXAMPLE, TagCamera
+    from tag_room import TagCamera, example_text
 
-    room = LiveRoom(ros, APRILTAG, TagCamera())
-    child = launch(ros, "fleet", fleet=EXAMPLE, use_sim_time="true")
-    ros.wait_for(lambda: room.error_in_tf() < 0.02)
+    (fleet := tmp_path / "fleet.yaml").write_text(example_text())
+    room = LiveRoom(ros, APRILTAG, TagCamera(), is_parked=is_parked)
+    child = launch(ros, "fleet", fleet=fleet, use_sim_time="true")
+    ros.wait_for(lambda: room.error_in_tf() < metres)
+    assert room.seconds_to_first_tf() < 1
     ros.wait_for(lambda: "r1" in ros.statuses and ros.statuses["r1"].values["state"] == "localized")
     stop_cleanly(child, nodes=2)
 

@@ -6,7 +6,7 @@ pytest.importorskip("rosbags")
 
 import tag_room
 from sample_bags import START, blank, record, stamped_at
-from tag_room import EXAMPLE, TagCamera
+from tag_room import TagCamera
 
 from bearing_localization.io.bags.writer import PlanarMessages
 from bearing_localization.io.detectors import APRILTAG, ARUCO, ISAAC, VISION
@@ -28,7 +28,7 @@ def room_bag(path, kind, camera, storage="mcap", seconds=16):
 @pytest.fixture
 def replay(cli, tmp_path):
     def run(bag, *changes):
-        text = EXAMPLE.read_text().replace("tag_size_m: 0.16", f"tag_size_m: {tag_room.TAG_M}")
+        text = tag_room.example_text()
         text += "score_after_s: 5\n"
         for old, new in changes:
             text = text.replace(old, new)

@@ -29,10 +29,15 @@ def require(*kinds):
 class LiveRoom:
     """It waits for the localizer, so a busy machine changes nothing."""
 
-    def __init__(self, ros, kind, camera, robot="r1"):
+    def __init__(self, ros, kind, camera, robot="r1", is_parked=False):
         require(kind, TRANSFORMS)
         self._ros, self._kind, self._camera = ros, kind, camera
         self._steps = self._waited = 0
+        self._pace, self._first_image_s = 0 if is_parked else 1, math.inf
+        self._camera_publishers = [
+            ros.publisher("/camera/camera_info", message_class("sensor_msgs/msg/CameraInfo")),
+            ros.publisher("/detections", message_class(kind)),
+        ]
         self._estimates = ros.estimates(robot)
         self._transforms = ros.heard("/tf", message_class(TRANSFORMS))
         ros.publish("/tf_static", tag_room.static_transforms(make), topics.LATCHED)
@@ -44,12 +49,16 @@ class LiveRoom:
             return math.inf
         (latest,) = self._transforms[-1].transforms
         assert (latest.header.frame_id, latest.child_frame_id) == ("map", "odom")
-        t, transform = seconds(latest.header.stamp) - START_S, latest.transform
+        t, transform = self._pace * (seconds(latest.header.stamp) - START_S), latest.transform
         in_odom = xyz(tag_room.odometry(t, make).pose.pose.position)
         place = Rotation.from_quat(xyzw(transform.rotation)).apply(in_odom) + xyz(
             transform.translation
         )
         return math.dist(place, (*tag_room.true_pose(t)[:2], 0))
+
+    def seconds_to_first_tf(self):
+        """From the first image, on the /clock, and with `tf_lead_s` on top."""
+        return seconds(self._transforms[0].transforms[0].header.stamp) - self._first_image_s
 
     def _step(self):
         heard = seconds(self._estimates[-1].header.stamp) if self._estimates else 0
@@ -57,13 +66,14 @@ class LiveRoom:
         if START_S + self._steps / 20 - heard > 0.11 and self._waited < 50:
             return
         self._steps, self._waited = self._steps + 1, 0
-        t = self._steps / 20
-        stamp, messages = (
-            stamp_of(round((START_S + t) * 1e9)),
-            {"/odom": tag_room.odometry(t, make)},
-        )
+        now, t = START_S + self._steps / 20, self._pace * self._steps / 20
+        stamp, messages = stamp_of(round(now * 1e9)), {"/odom": tag_room.odometry(t, make)}
+        messages["/odom"].twist.twist.linear.x *= self._pace
+        messages["/odom"].twist.twist.angular.z *= self._pace
         self._ros.publish("/clock", Clock(clock=stamp), topics.reliable(10))
-        if self._steps % 4 == 0:
+        is_heard = all(each.get_subscription_count() for each in self._camera_publishers)
+        if is_heard and self._steps % 4 == 0:
+            self._first_image_s = min(self._first_image_s, now)
             messages["/camera/camera_info"] = self._camera.info(make)
             messages["/detections"] = self._camera.detections(t, self._kind, make)
         for topic, message in messages.items():

@@ -38,6 +38,11 @@ _FAMILY = cv2.aruco.DICT_APRILTAG_36h11
 _SQUARE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]) / 2
 
 
+def example_text():
+    """With the size of the tags that hang here."""
+    return EXAMPLE.read_text().replace("tag_size_m: 0.16", f"tag_size_m: {TAG_M}")
+
+
 def true_pose(t):
     """x, y and yaw, on a circle."""
     angle = 1 + 0.5 * t

@@ -32,20 +32,21 @@ def test_a_suspect_is_named_once_the_evidence_has_lasted(part, seconds):
 
 
 @pytest.mark.parametrize(
-    ("scores", "offset", "is_named"),
+    ("scores", "offset", "sigma", "is_named"),
     [
-        ((500, 10), 0.5, True),
-        ((500, 480), 0.5, False),
-        ((500, 10), 0.02, False),
-        ((500, 10), 4, False),
+        pytest.param((500, 10), 0.5, 0.01, True, id="clear"),
+        pytest.param((500, 480), 0.5, 0.01, False, id="another anchor explains it too"),
+        pytest.param((500, 10), 0.02, 1e-4, False, id="too small to matter"),
+        pytest.param((500, 10), 0.5, 0.05, False, id="within the rays' own errors"),
+        pytest.param((500, 10), 4, 0.01, False, id="beyond a linear fit"),
     ],
-    ids=["clear", "another anchor explains it too", "too small to matter", "beyond a linear fit"],
 )
-def test_a_subtle_offset(scores, offset, is_named):
+def test_a_subtle_offset(scores, offset, sigma, is_named):
     sources = [("a", "position"), ("b", "position")]
     fit = SimpleNamespace(sources=sources, squares=np.array([600.0]), rows=np.array([100.0]))
     faults = Faults(np.array([[[offset, 0], [0, 0]]]), None, np.array([scores], float))
-    seen = SimpleNamespace(observers=np.array([2]), targets=np.array([0]), gaps=np.array([[9, 0]]))
+    ends, gaps = np.array([[2], [0]]), np.array([[0.0, 9]])
+    seen = SimpleNamespace(observers=ends[0], targets=ends[1], gaps=gaps, sigmas=np.array([sigma]))
     nodes, briefing = SimpleNamespace(names=["a", "b"]), Briefing.of(small_fleet())
     assert bool(culprits.subtle_offset(briefing, nodes, fit, faults, seen)) == is_named
 

@@ -104,6 +104,14 @@ def test_a_wrong_anchor_is_named_with_its_place(offset, onset):
     )
 
 
+def test_it_stays_named_while_a_single_robot_confirms_that_place():
+    def sees(who, target, t):
+        return who[0] == "r" and (target != "a0" or t < 9 or who == "r0")
+
+    scene = YARD.moved(a0=lambda t: vec(2.5, -2.5)).but(sees=sees, reach=40, seconds=24)
+    assert "a0 position" in watch(scene)[-1].suspects
+
+
 def test_swapped_anchors_are_named():
     suspects = all_suspects(watch(TWO.moved(a0=lambda t: vec(20, 0), a1=lambda t: vec(0, 0))))
     assert list(suspects) == ["a0 position", "a1 position"]

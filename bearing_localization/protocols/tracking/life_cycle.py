@@ -42,8 +42,7 @@ TRANSITIONS = {
     State.SEARCHING: _ANY_TIME,
     State.TRACKING: _WITH_A_POSE,
     State.COASTING: _WITH_A_POSE,
-    # Silence settles no doubt.
-    State.RELOCALIZING: _WITH_A_POSE | {Event.UNCHECKED: State.RELOCALIZING},
+    State.RELOCALIZING: _WITH_A_POSE,
 }
 
 
@@ -55,4 +54,5 @@ def outcome_of_round(trust: Trust, was_checked: bool, is_on_probation: bool) -> 
     patience_s = 5 * ECHO_S if len(trust.accusers) > 1 else MEMORY_S
     if is_on_probation or trust.doubted_for > patience_s:
         return Event.GAVE_UP
-    return Event.CONTRADICTED
+    # Silence settles no doubt: `Trust` keeps it, for when sightings can be judged again.
+    return Event.CONTRADICTED if was_checked else Event.UNCHECKED

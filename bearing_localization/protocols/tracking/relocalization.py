@@ -15,7 +15,7 @@ from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusi
 from bearing_localization.protocols.tracking.filter.kalman import Filter
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning
 from bearing_localization.protocols.tracking.model.state import Prior
-from bearing_localization.protocols.tracking.model.times import ECHO_S, MOMENT_S
+from bearing_localization.protocols.tracking.model.times import ECHO_S, MEMORY_S, MOMENT_S
 from bearing_localization.protocols.tracking.search.fix import Fix, search
 from bearing_localization.protocols.tracking.search.window import Evidence, Window
 from bearing_localization.sensing.briefing import Briefing
@@ -55,18 +55,14 @@ class Finding(NamedTuple):
         latest = {self.evidence.lines[row]: self.fix.inliers[row] for row in order}
         return {line for line in latest if latest[line]}
 
-    def rests_on(self, anchors: list[str]) -> bool:
-        used = self.evidence.problem.sources[self.fix.inliers]
-        return any(self.evidence.sources[number] in anchors for number in used if number >= 0)
-
-    def wrong_anchor(self) -> str | None:
-        """One that several robots of a group see in the wrong place."""
-        problem, inliers = self.evidence.problem, self.fix.inliers
-        for number, name in enumerate(self.evidence.sources):
-            rays = problem.sources == number
-            if self.fix.redundancy > 0 and len(set(problem.near[rays & ~inliers].tolist())) > 1:
-                return name
-        return None
+    def anchors_with(self, rays: np.ndarray, seen_by: int = 1) -> set[str]:
+        """Those to which so many robots have one of these rays."""
+        problem = self.evidence.problem
+        return {
+            name
+            for number, name in enumerate(self.evidence.sources)
+            if len(set(problem.near[rays & (problem.sources == number)])) >= seen_by
+        }
 
 
 class Relocalizer:
@@ -80,7 +76,10 @@ class Relocalizer:
         self._is_on_probation = self._was_fooled = self._is_refuted = False
         self._asking_s = max(_SEARCH_PERIOD_S, _ROUNDS_TO_ASK / briefing.settings.rate_hz)
         self._turn = 0
-        self._suspect: str | None = None
+        self._is_anchor_suspected = False
+        self._strikes: dict[str, float] = {}
+        """How often of late a group's audit has found each anchor in the wrong place."""
+        self._struck_at = -math.inf
 
     def wants_views(self, now: float) -> bool:
         return now - self._wanted_at < _SEARCH_PERIOD_S
@@ -147,7 +146,7 @@ class Relocalizer:
     def audit(self, present: DeadReckoning, kalman: Filter) -> Finding | None:
         """A filter, or a group of them, can settle on a wrong answer that all the rays refute."""
         objection = kalman.trust.longest_objection(present.time)
-        if self._suspect:
+        if self._is_anchor_suspected:
             found = self._search(present, None, MOMENT_S)
         elif self._is_refuted or objection > MOMENT_S / 2:
             found = self._search(present, self._trusted_since, MOMENT_S)
@@ -155,15 +154,12 @@ class Relocalizer:
             found = self._search(present, None, ECHO_S)
         if self._searched_at != present.time:
             return None
-        suspect, self._suspect = self._suspect, found.wrong_anchor() if found else None
-        if found and self._suspect:
-            if suspect == self._suspect:
-                position = kalman.belief.layout.position
-                pull = math.dist(found.fix.prior.pose[position], kalman.belief.mean[position])
-                self._exclusion.exclude(present.time, suspect, pull)
-                self._suspect = None
+        self._is_anchor_suspected = False
+        if found and self._finds_wrong_anchor(present.time, found, kalman):
             return None
-        if found and found.rests_on(self._exclusion.excluded(present.time)):
+        if found and found.anchors_with(found.fix.inliers) & set(
+            self._exclusion.excluded(present.time)
+        ):
             found = None
         was_refuted, self._is_refuted = self._is_refuted, bool(found and _refutes(found, kalman))
         if self._is_refuted and was_refuted:
@@ -171,6 +167,28 @@ class Relocalizer:
             return found
         self._turn -= self._is_refuted  # The same kind of evidence must say so again.
         return None
+
+    def _finds_wrong_anchor(self, now: float, found: Finding, kalman: Filter) -> bool:
+        """One that several robots see in the wrong place.
+
+        At one moment another anchor may explain that as well, so the evidence is added up.
+        """
+        fix, position = found.fix, kalman.belief.layout.position
+        if fix.redundancy <= 0 or len(found.evidence.problem.yaw_offsets) == 1:
+            return False
+        kept, self._struck_at = math.exp((self._struck_at - now) / (MEMORY_S / 2)), now
+        self._strikes = strikes = {name: kept * count for name, count in self._strikes.items()}
+        if missed := found.anchors_with(~fix.inliers):
+            for name in (*missed, *found.anchors_with(~fix.undisputed)):
+                strikes[name] = strikes.get(name, 0.0) + 0.5
+        if not found.anchors_with(~fix.inliers, seen_by=2):
+            return False
+        culprit = max(sorted(strikes), key=strikes.__getitem__)
+        self._is_anchor_suspected = strikes[culprit] < 1.5
+        if not self._is_anchor_suspected:
+            pull = math.dist(fix.prior.pose[position], kalman.belief.mean[position])
+            self._exclusion.exclude(now, culprit, pull)
+        return True
 
     def _seek(self, present: DeadReckoning, since: float) -> Finding | None:
         """A pose to adopt. Only an audit looks at excluded anchors, as a verdict can be wrong."""

@@ -162,7 +162,8 @@ class Tracking(Estimator):
     def _let_go_of_excluded(self, now: float) -> None:
         if pull := self._exclusion.take_pull(now, self._context.neighbourhood):
             self._window.clear()
-            if self._filter and pull**2 > self._filter.belief.position_covariance.trace():
+            # Half a σ is enough, as the wrong anchor has inflated that too.
+            if self._filter and 4 * pull**2 > self._filter.belief.position_covariance.trace():
                 self._noise.forgive()
                 self._give_up()
 
@@ -294,5 +295,6 @@ class Tracking(Estimator):
             errors,
             math.sqrt(belief.variance(layout.velocity.start)),
             math.sqrt(belief.variance(layout.tilt.start)) if layout.dimension == 3 else 0.0,
-            self.state is State.RELOCALIZING or self._relocalizer.is_on_probation(now, kalman),
+            kalman.trust.doubted_since is not None
+            or self._relocalizer.is_on_probation(now, kalman),
         )

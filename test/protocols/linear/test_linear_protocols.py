@@ -161,6 +161,13 @@ def test_the_answer_on_a_localizable_network_does_not(name):
     assert positions_of(estimates, fleet) == pytest.approx(np.array(truth), abs=1e-5)
 
 
+@pytest.mark.parametrize("name", ["fig3b", "fig3f"])
+def test_tracking_starts_from_them_where_only_the_whole_network_holds_a_robot(name):
+    fleet = load_fleet(path_of(name)).with_settings(protocol="tracking")
+    briefing = LinkedFleet(fleet).briefing
+    assert all(briefing.has_fix(each.covariance) for each in after(100, fleet).values())
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize(
     ("scale", "origin"), [(1, [500_000, 5_400_000, 300]), (0.003, [0, 0, 0]), (500, [0, 0, 0])]

@@ -61,7 +61,7 @@ def test_a_robot_that_is_only_seen_has_a_position_at_once_and_a_heading_when_it_
     ids=["two targets", "on the circle through three"],
 )
 def test_an_ambiguous_pose_is_no_fix(scene):
-    assert not play(scene.standing().without_compass().but(seconds=10)).has_fix.any()
+    assert not play(scene.standing().without_compass().but(seconds=25)).has_fix.any()
 
 
 def test_a_robot_that_is_carried_and_turned_finds_its_pose_again():

@@ -5,6 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scenes import SOLO, SOLO_TWO, START, circle, play, vec
 from standing_robots import look, robot_among
 
@@ -72,6 +73,16 @@ def test_a_pose_that_is_too_uncertain_for_the_rays_is_sharpened_and_not_lost():
     look(robot, HERE, "abc", rounds=10)
     look(robot, HERE, "", rounds=25)
     assert look(robot, THERE, "abc", rounds=3).covariance.trace() < 1
+
+
+def test_a_doubt_that_silence_left_open_does_not_keep_it_from_a_new_fix():
+    robot = robot_among(protocol="tracking")
+    look(robot, HERE, "abc", rounds=40)
+    look(robot, THERE, "abc", rounds=2)
+    assert robot._estimator.state is State.RELOCALIZING
+    look(robot, THERE, "", rounds=800)
+    estimate = look(robot, HERE, "abc", rounds=40)
+    assert estimate.position == pytest.approx(HERE, abs=0.05) and estimate.covariance.trace() < 1
 
 
 def test_a_fix_that_took_odometrys_yaw_for_the_compass_goes_when_the_imu_speaks():

@@ -75,6 +75,13 @@ def test_staring_does_not_shrink_the_covariance_below_the_tags_own_errors():
     assert run.errors[-1] == pytest.approx(run.errors[100], abs=0.01)
 
 
+def test_the_first_fix_and_the_filter_do_not_count_a_tags_facing_twice():
+    run = play(ONE_TAG.but(seconds=1, settings={"anchor_sigma_deg": 5}))
+    # Sideways by the facing and the mount's 1°, and in range by the mount and the print's 1 %.
+    share = math.hypot(*np.radians([5, 1, 1]), 0.01)
+    assert run.sigmas.min() > 1.46 * share
+
+
 def test_the_mirrored_pose_of_a_far_tag_is_never_taken_with_confidence():
     runs = [play(FAR.but(noise_px=0.6, seconds=4), seed) for seed in range(8)]
     assert max(run.radii[run.has_fix].max(initial=0) for run in runs) < 1.5

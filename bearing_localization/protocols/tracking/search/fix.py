@@ -45,6 +45,8 @@ class Fix(NamedTuple):
     prior: Prior
     """Its covariance covers the other hypotheses that are alive."""
     inliers: np.ndarray
+    undisputed: np.ndarray
+    """The rays that are inliers of every hypothesis that is alive."""
     redundancy: int
     """How many more constraints its lines of sight give than it has unknowns."""
 
@@ -156,4 +158,5 @@ def _outcome(fit: Fit, best: np.ndarray, alive: np.ndarray) -> Outcome:
         return nothing  # Where one source lies, so may another, and nothing would show it.
     errors = -inverse @ linear.weighted()[0] @ fit.borrowed(misses)
     prior = Prior(best[0, 0, :size], covariance, errors, bool(has_compass[0] and not heeded[0]))
-    return nothing._replace(fix=Fix(prior, inliers, redundancy))
+    undisputed = fit.misses(alive, 0.0).costs.max(axis=0) < fit.outlier_cost
+    return nothing._replace(fix=Fix(prior, inliers, undisputed, redundancy))

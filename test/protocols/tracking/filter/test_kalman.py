@@ -33,14 +33,17 @@ class Bench:
         )
         self.belief = self.filter.belief
 
-    def look(self, **misses_deg):
+    def sighted(self, **misses_deg):
         seen = []
         for name, miss in misses_deg.items():
             end = Observer(self.robot._context).anchor(name)
             angle = math.atan2(*(end.position - HERE)[::-1]) + math.radians(miss)
             ray = Ray(1.0, (math.cos(angle), math.sin(angle)), (0.0, 0.0))
             seen.append(Observation(Line(name, True), ray, end, self.at.travel, 1.0))
-        self.filter.correct(1.0, seen)
+        return seen
+
+    def look(self, **misses_deg):
+        self.filter.correct(1.0, self.sighted(**misses_deg))
         return self.filter.rejections
 
     def published(self):
@@ -55,6 +58,18 @@ def test_a_poor_pose_uses_the_rays_again_from_closer_by():
     bench = Bench(off=(1.2, -0.8), sigma=1.5)
     bench.look(a=0, b=0, c=0)
     assert math.dist(bench.belief.mean[:2], HERE) < 0.05
+
+
+def test_corrections_by_one_target_do_not_pass_for_a_measure_of_its_range():
+    bench, variances = Bench(sigma=1.0, yaw_variance=0.01), []
+    for _ in range(5):
+        bench.look(a=15)
+        variances.append(bench.belief.position_covariance.trace())
+    assert variances[-1] == pytest.approx(variances[0], rel=0.04)
+
+
+def test_a_ray_that_misses_too_widely_to_be_linearized_is_rejected_however_poor_the_pose():
+    assert [Bench(sigma=1.3).look(a=miss_deg) for miss_deg in (25, 45, 60)] == [0, 1, 1]
 
 
 def test_a_compass_on_trial_lets_no_reflection_pass():
@@ -104,6 +119,17 @@ def test_a_compasss_jitter_does_not_pass_for_turning():
         return filter_of(play(SOLO.standing().but(spinning=0.2, seconds=seconds))).yaw_rate
 
     assert [rate(s) for s in (1.5, 1.8, 2.1, 2.4)] == pytest.approx([0.2] * 4, abs=0.012)
+
+
+def test_a_twists_jitter_does_not_reach_the_lags_jacobian():
+    def jitter(who, t, velocity):
+        return velocity + vec(0.04 * (-1) ** round(10 * t))
+
+    def speed(seconds):
+        kalman = filter_of(play(SOLO.but(wheels=jitter, seconds=seconds)))
+        return np.linalg.norm(kalman._rays(Bench().sighted(a=0)).closing)
+
+    assert np.ptp([speed(s) for s in (3.0, 3.1, 3.2, 3.3)]) < 0.03
 
 
 def test_a_jolt_that_all_rays_agree_on_is_followed_at_once():
