@@ -23,7 +23,7 @@ test: .venv/ready
 	$(PYTEST)
 
 test-quick: .venv/ready
-	$(PYTEST) -m "not dds and not whole_run"
+	$(PYTEST) -m "not dds and not slow"
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -25,6 +25,7 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.mark.slow
 def test_noise_never_fakes_a_proof():
     assert not [seed for seed in range(300) if noisy_trials.is_false_proof(seed)]
 
@@ -91,6 +92,7 @@ def test_a_robot_fixed_by_way_of_a_sliding_one_is_placed():
     assert solve(network).positions["n3"] == pytest.approx([4, 0], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_bounds_never_fail_and_are_nearly_reached():
     shares = np.concatenate([noisy_trials.shares_of_bounds(seed) for seed in range(100)])
     assert len(shares) > 1500
@@ -160,6 +162,7 @@ def test_repairs_of_the_papers_networks_are_short(name, rng):
         assert (len(suggestions["edges"]), verdict) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [True, False])
 def test_repairs_of_random_networks(share):
     verdicts = []

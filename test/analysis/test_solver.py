@@ -53,6 +53,7 @@ def test_far_landmarks_do_not_blur_close_robots():
     assert reference.rmse(network, solve(network).positions) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", solver.METHODS)
 def test_covariances_match_the_scatter_of_repeated_solves(method):
     exact = replace(random_network(8, 2, 5, 3, 0.0, seed=1), bearing_sigma_deg=0.2)
@@ -108,6 +109,7 @@ def test_covariances_that_cost_too_much_are_declined(monkeypatch):
     assert "limited to 5 followers in 2-D" in solution.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_robust_solve_finds_random_directions():
     clean = random_network(300, 3, 8, 6, 1.0, seed=0)
     spoiled, wrong = reference.with_outliers(clean, 0.1, np.random.default_rng(1))

@@ -15,6 +15,8 @@ from bearing_localization.analysis.misfit import anchor_strains
 from bearing_localization.core.edges import Edges
 from bearing_localization.sim.random_networks import random_network
 
+pytestmark = pytest.mark.slow
+
 needs_graphs = pytest.mark.skipif(
     not real_graphs.FOLDER.is_dir(), reason="the real graphs are not in ../shared/data"
 )

@@ -5,6 +5,8 @@ pytest.importorskip("rosbags")
 
 from sample_bags import FLEET, START, drive, record, true_position
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def replay(cli, tmp_path):

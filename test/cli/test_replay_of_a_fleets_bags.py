@@ -9,6 +9,8 @@ from sample_bags import FLEET, START, blank, drive, record, stamped_at
 
 from bearing_localization.io.bags.writer import PlanarMessages
 
+pytestmark = pytest.mark.slow
+
 TWO = FLEET.replace("[r1]", "[r1, r2]")
 
 

@@ -11,6 +11,8 @@ from tag_room import TagCamera
 from bearing_localization.io.bags.writer import PlanarMessages
 from bearing_localization.io.detectors import APRILTAG, ARUCO, ISAAC, VISION
 
+pytestmark = pytest.mark.slow
+
 
 def room_bag(path, kind, camera, storage="mcap", seconds=16):
     stamped = [stamped_at(START, "/tf_static", tag_room.static_transforms(blank))]

@@ -17,6 +17,7 @@ def assert_central(result, path):
         assert result.json["positions"][name] == pytest.approx(position, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("name", LOCALIZABLE)
 def test_it_reaches_the_central_answer(cli, name, protocol):

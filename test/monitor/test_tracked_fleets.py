@@ -9,6 +9,8 @@ from watched_scenes import watch
 
 from bearing_localization.fleet.readings import Bearing
 
+pytestmark = pytest.mark.slow
+
 TWO = YARD.but(paths={name: YARD.paths[name] for name in ("r0", "r2")}, reach=40, seconds=16)
 
 

@@ -8,6 +8,8 @@ from bearing_localization.fleet.readings import Bearing
 from bearing_localization.protocols.notes import Copy, pack, unpack
 from bearing_localization.protocols.robot import Robot
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def pair():

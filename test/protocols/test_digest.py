@@ -37,6 +37,7 @@ def test_a_second_of_any_sensor_takes_under_3_kb(targets):
     assert min(ray.stamp for ray in digest.latest_rays().values()) > 4.6
 
 
+@pytest.mark.slow
 def test_no_digest_makes_the_monitor_raise():
     robot, rng = play(SOLO.but(seconds=2)).robots["r0"], random.Random(0)
     header, _, rows = pack(robot.digest(START + 2)).partition(b"\n")

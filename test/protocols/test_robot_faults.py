@@ -30,6 +30,8 @@ from bearing_localization.sensing.faults import Refusal
 from bearing_localization.sensing.sightings import Ray
 from bearing_localization.sensing.validation import check_estimate
 
+pytestmark = pytest.mark.slow
+
 HERE, THERE = np.array([4.0, 3.0]), np.array([7.0, 7.0])
 NAN, INF = math.nan, math.inf
 BAD_READINGS = [

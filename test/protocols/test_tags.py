@@ -15,6 +15,8 @@ from bearing_localization.protocols.notes import Note, pack, unpack
 from bearing_localization.sensing.sightings import Ray
 from bearing_localization.sim.replay import replay
 
+pytestmark = pytest.mark.slow
+
 
 @dataclass
 class Tagged(Scene):

@@ -88,6 +88,7 @@ def in_the_world_frame(t, odometry):
     return odometry._replace(velocity=rotate(odometry.orientation, odometry.velocity))
 
 
+@pytest.mark.slow
 @each_protocol
 @pytest.mark.parametrize(
     ("change", "flaw"),

@@ -119,6 +119,7 @@ def test_only_our_own_files_are_in_the_way(tmp_path):
         prepare_results(fleet_of("r"), tmp_path / "r.csv", force=True)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_run():
     def peak(count):
         one = estimate(0, (1, 2))
@@ -161,6 +162,7 @@ def run_of(names, dimension, has_truth, speed, variance):
         yield VerdictSample(time, "uncertain", dict.fromkeys(names, "coasting"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "count, dimension, has_truth, speed, variance",
     [

@@ -50,6 +50,7 @@ def seen_both_ways(network, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", LINEAR)
 @pytest.mark.parametrize("dimension", [2, 3, 4])
 def test_noisy_one_way_sightings_give_the_least_squares_answer(protocol, dimension):
@@ -85,6 +86,7 @@ def test_without_sharing_a_robot_that_is_only_seen_has_no_fix():
     assert after(100, fleet.with_settings(share_bearings=False))["r"].covariance.trace() > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", LINEAR)
 @pytest.mark.parametrize("seed", range(6))
 def test_bad_links_and_the_largest_gain_never_make_it_diverge(protocol, seed):
@@ -105,6 +107,7 @@ def test_an_unstable_gain_is_refused(gain):
         Settings(gain=gain)
 
 
+@pytest.mark.slow
 def test_accelerated_needs_a_tenth_of_the_rounds():
     network = random_network(50, 2, 6, 4, 1.0, seed=1)
     goal = dense_solution(network)
@@ -116,6 +119,7 @@ def test_accelerated_needs_a_tenth_of_the_rounds():
     assert error("accelerated", 60) < error("projection", 600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("name", NOT_LOCALIZABLE)
 def test_a_robot_that_nothing_pins_down_has_no_fix_even_with_noise(protocol, name):
@@ -132,6 +136,7 @@ def test_noise_does_not_slowly_talk_a_robot_into_a_fix(protocol):
     assert np.linalg.norm(estimate.position - here) < estimate.covariance.trace() ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", LINEAR)
 def test_the_covariance_covers_the_error_that_noise_causes(protocol):
     squares = []
@@ -145,6 +150,7 @@ def test_the_covariance_covers_the_error_that_noise_causes(protocol):
     assert np.median(squares) > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOT_LOCALIZABLE)
 def test_the_answer_on_a_singular_network_depends_on_the_start(name):
     fleet = load_fleet(path_of(name))
@@ -168,6 +174,7 @@ def test_tracking_starts_from_them_where_only_the_whole_network_holds_a_robot(na
     assert all(briefing.has_fix(each.covariance) for each in after(100, fleet).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize(
     ("scale", "origin"), [(1, [500_000, 5_400_000, 300]), (0.003, [0, 0, 0]), (500, [0, 0, 0])]
@@ -201,6 +208,7 @@ def test_odometry_carries_the_estimate_between_sightings(protocol):
     assert estimate.covariance.trace() > before.covariance.trace()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_group_cut_off_from_the_anchors_loses_its_fix_and_regains_it(protocol):
     network = random_network(7, 2, 5, 2, 0.0, seed=3)

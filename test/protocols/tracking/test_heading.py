@@ -9,6 +9,8 @@ from scenes import CORNERS, DRONES, PAIR, SOLO, SOLO_TWO, YARD, circle, ladder, 
 from bearing_localization.fleet.readings import Bearing, Odometry
 from bearing_localization.geometry.rotations import compose, from_rpy
 
+pytestmark = pytest.mark.slow
+
 
 def assert_well_placed(run, metres, degrees=1.5):
     assert run.has_fix.all()

@@ -8,6 +8,8 @@ from scenes import CORNERS, DRONES, SOLO, SOLO_TWO, YARD, Scene, circle, ladder,
 
 from bearing_localization.fleet.readings import Bearing, Odometry
 
+pytestmark = pytest.mark.slow
+
 LOCATORS = SOLO.but(sees=lambda who, target, t: who[0] == "a" and target[0] == "r")
 
 

@@ -9,6 +9,8 @@ from bearing_localization.protocols.notes import Note, SharedPose
 from bearing_localization.protocols.tracking.model.observations import Line, Observation, in_batches
 from bearing_localization.sensing.sightings import Ray
 
+pytestmark = pytest.mark.slow
+
 
 def observation(target, stamp):
     return Observation(Line(target, True), Ray(stamp, (1, 0), (0, 0)), None, (0, 0), 1.0)

@@ -11,6 +11,8 @@ from watched_scenes import watch
 from bearing_localization.fleet.readings import Hint
 from bearing_localization.geometry.rotations import from_rpy
 
+pytestmark = pytest.mark.slow
+
 FAR = Site(
     {"a0": ((5, 0, 0.4), (0, 0, 195))}, {"r0": parked(0, 0, 0)}, settings={"lost_sigma_m": 3}
 )

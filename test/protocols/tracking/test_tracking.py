@@ -8,6 +8,8 @@ from standing_robots import STILL, look, robot_among
 from bearing_localization.fleet.readings import Arrival, Bearing, Estimate, Odometry
 from bearing_localization.sim.links import LinkedFleet
 
+pytestmark = pytest.mark.slow
+
 
 def is_bearing(arrival):
     return isinstance(arrival.content, Bearing)
