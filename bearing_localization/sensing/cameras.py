@@ -26,6 +26,8 @@ from bearing_localization.sensing.validation import unit
 _USUAL_PIXEL = 1 / 600
 # OpenCV draws AprilTag's families upside down.
 _HALF_TURN = (1.0, 0.0, 0.0, 0.0)
+# Corners are costly, and their errors last: of a faster camera, some images tell as much as all.
+_LEAST_GAP_S = 0.075
 _CURE = "check the detector, and that the image is not mirrored"
 _APRILTAG_FAMILY = re.compile(r"\d+h\d+")
 
@@ -52,11 +54,12 @@ class Cameras:
             robot
         )
         self._calibrations: dict[int, Calibration] = {}
+        self._corners_taken_at: dict[int, float] = {}
 
     def calibrate(self, calibration: Calibration) -> None:
         self._calibrations[calibration.camera] = calibration
 
-    def sightings(self, now: float, image: Detections) -> list[Sighting]:
+    def sightings(self, now: float, stamp: float, image: Detections) -> list[Sighting]:
         """One for each target. Raises `Refusal` if the whole image is of no use."""
         camera = self._cameras[image.camera]
         listed = list(self._labels.listed(now, camera.detections, image))
@@ -78,12 +81,16 @@ class Cameras:
             seen = direction_of(calibration, point, is_rectified) if calibration else point
             return unit(seen, "bad_bearing", what)
 
+        is_early = 0 < stamp - self._corners_taken_at.get(image.camera, -math.inf) < _LEAST_GAP_S
         by_target: dict[str, list[Sighting]] = {}
         for label, detection in listed:
             tag = self._labels.tags[label]
+            has_corners = self._uses_corners and (detection.corners or detection.rotation)
+            if has_corners and tag.size_m and is_early:
+                continue
             try:
                 centre, square = direction(detection.point, f"a sighting of {tag.name}"), None
-                if self._uses_corners and tag.size_m and (detection.corners or detection.rotation):
+                if has_corners and tag.size_m:
                     points = _corner_points(label, tag.size_m, detection)
                     corners = tuple(
                         [direction(point, f"a corner of {tag.name}") for point in points]
@@ -92,6 +99,7 @@ class Cameras:
                     _require_outline(label, corners, pixel)
                     facing = self._facing(now, camera, label, detection)
                     square = Square(label, image.camera, corners, pixel, tag.size_m, facing)
+                    self._corners_taken_at[image.camera] = stamp
             except Refusal as refusal:
                 self._faults.refuse(now, camera.detections, refusal)
                 continue

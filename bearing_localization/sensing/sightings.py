@@ -109,7 +109,7 @@ class Sightings:
 
     def take_image(self, now: float, stamp: float, image: Detections) -> None:
         topic = self._topics.cameras[image.camera].detections
-        for sighting in self.cameras.sightings(now, image):
+        for sighting in self.cameras.sightings(now, stamp, image):
             self.last_at = now
             try:
                 self._take_sighting(stamp, topic, sighting)

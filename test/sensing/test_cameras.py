@@ -236,6 +236,14 @@ def test_bad_corners_are_dropped_and_counted(corners):
     assert "dropped '7', whose corners" in problems(robot)["bad_corners"]
 
 
+@pytest.mark.parametrize(("images_hz", "taken"), [(10, 10), (20, 10), (30, 10), (60, 12)])
+def test_corners_are_taken_about_ten_times_a_second_and_centres_always(images_hz, taken):
+    robot = sized_robot({"7": Tag("a"), "8": Tag("b")})
+    found = ("7", AHEAD, "", "", SQUARE), ("8", AHEAD)
+    seen = [name for n in range(images_hz) for name in rays(robot, *found, now=NOW + n / images_hz)]
+    assert (seen.count("a"), seen.count("b")) == (taken, images_hz)
+
+
 def test_a_family_tells_two_tags_of_one_id_apart():
     robot = sized_robot({"2": Tag("a"), "tag25h9:2": Tag("b")})
     found = rays(robot, ("2", AHEAD, "", "tag36h11"), ("2", (420, 240), "", "25h9"))

@@ -140,8 +140,13 @@ class Belief:
         return self._rotation[1]
 
     def transform(self, matrix: np.ndarray) -> None:
-        """The error becomes `matrix` times itself."""
-        self.matrices = matrix @ self.matrices @ matrix.T
+        """The error becomes `matrix` times itself. The biases, which are many, may only fade."""
+        size, kept = self.layout.size, matrix.diagonal()
+        upper = matrix[:size] @ self.matrices
+        self.matrices = self.matrices * np.outer(kept, kept)
+        self.matrices[:, :size, :size] = upper @ matrix[:size].T
+        self.matrices[:, :size, size:] = across = upper[:, :, size:] * kept[size:]
+        self.matrices[:, size:, :size] = across.swapaxes(1, 2)
         self.columns = matrix @ self.columns
 
     def add_noise(self, rows: slice | int, variance: float, cause: Noise | None = None) -> None:
