@@ -70,8 +70,9 @@ class FleetNode(Node):
         nanoseconds = self.get_clock().now().nanoseconds
         now = nanoseconds * 1e-9
         # What waited while a bag looped would be taken for the start of the bag.
-        if now >= self._read_at - CLOCK_TOLERANCE_S:
-            for _, handler, message in mail:
+        has_jumped = now < self._read_at - CLOCK_TOLERANCE_S
+        for _, handler, message in mail:
+            if not has_jumped or handler in self.inbox.timeless:
                 handler(now, message)
         self._read_at = now
         return nanoseconds

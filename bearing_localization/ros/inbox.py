@@ -31,6 +31,8 @@ class Inbox:
     def __init__(self, node: Node) -> None:
         self.flooded: set[str] = set()
         """Topics whose deep queue was found full."""
+        self.timeless: set[Handler] = set()
+        """Handlers of what holds at any time, and may never be sent again."""
         self._node = node
         self._handlers: dict[Subscription, Handler] = {}
 
@@ -47,7 +49,7 @@ class Inbox:
         return subscription
 
     def close(self, subscription: Subscription) -> None:
-        del self._handlers[subscription]
+        self.timeless.discard(self._handlers.pop(subscription))
         self._node.destroy_subscription(subscription)
 
     def close_all(self) -> None:

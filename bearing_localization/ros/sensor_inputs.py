@@ -68,6 +68,8 @@ class SensorInputs:
             self._heard.add(source.topic)
             self._sense(now, convert(message))
 
+        if source.role in ("tf_static", "camera_info"):
+            self._inbox.timeless.add(take)
         qos = _QOS.get(source.role, topics.BURSTS)
         self._open[source] = self._inbox.open(kind, source.topic, qos, take)
 

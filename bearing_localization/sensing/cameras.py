@@ -28,6 +28,8 @@ _USUAL_PIXEL = 1 / 600
 _HALF_TURN = (1.0, 0.0, 0.0, 0.0)
 # Corners are costly, and their errors last: of a faster camera, some images tell as much as all.
 _LEAST_GAP_S = 0.075
+# A view is seldom wider than 53° to a side, nor a tag more than 37° above a level camera.
+_LEAST_ALONG_Z, _AXES_RATE = 0.6, 0.1
 _CURE = "check the detector, and that the image is not mirrored"
 _APRILTAG_FAMILY = re.compile(r"\d+h\d+")
 
@@ -54,6 +56,7 @@ class Cameras:
             robot
         )
         self._calibrations: dict[int, Calibration] = {}
+        self._along_z: dict[int, float] = {}
         self._corners_taken_at: dict[int, float] = {}
 
     def calibrate(self, calibration: Calibration) -> None:
@@ -74,7 +77,7 @@ class Cameras:
                 "give the right camera_info under cameras",
             )
         name = image.frame or (calibration.frame if calibration else "")
-        frame = self._frame(name, has_pixels)
+        frame = self._frame(name, has_pixels or self._has_optical_axes(image, listed[0][1].point))
         is_rectified = image.is_rectified if camera.rectified is None else camera.rectified
 
         def direction(point: Vector, what: str) -> Vector:
@@ -133,11 +136,22 @@ class Cameras:
             return None
         return facing
 
-    def _frame(self, name: str, has_pixels: bool) -> Frame:
-        frame = self.frames.find(name)
-        # Positions are along optical axes too, unless the detector has moved them to the body.
-        if has_pixels or not self.frames.is_body(name):
-            frame = self.frames.of_image(name)
+    def _has_optical_axes(self, image: Detections, position: Vector) -> bool:
+        """A pose is in the frame that its header names, unless that is only the image's name.
+
+        Many drivers name the camera's link there. What a camera sees lies along its optical z.
+        """
+        if 0 < (length := math.hypot(*position)) < math.inf:
+            before = self._along_z.get(image.camera, position[2] / length)
+            self._along_z[image.camera] = before + _AXES_RATE * (position[2] / length - before)
+        calibration = self._calibrations.get(image.camera)
+        is_moved = calibration and "optical" in calibration.frame and "optical" not in image.frame
+        if is_moved or self.frames.is_body(image.frame):
+            return False
+        return self._along_z.get(image.camera, 1.0) > _LEAST_ALONG_Z
+
+    def _frame(self, name: str, is_optical: bool) -> Frame:
+        frame = self.frames.of_image(name) if is_optical else self.frames.find(name)
         if frame is None:
             cure = self.frames.cure_for(name)
             raise Refusal(

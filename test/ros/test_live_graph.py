@@ -5,12 +5,13 @@ import sys
 import live
 import live_scene
 import pytest
+from geometry_msgs.msg import TransformStamped
 from live_scene import seconds_of
 from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 
 from bearing_localization.io.messages import xyz
-from bearing_localization.ros import interfaces
+from bearing_localization.ros import interfaces, topics
 from bearing_localization.ros.diagnostics import ERROR, OK
 
 ros, scene = live.ros, live_scene.scene
@@ -126,6 +127,26 @@ def test_two_robots_that_place_one_frame_on_tf_are_an_error(scene, tf_message):
     scene.start()
     for name in ("r1 localizer", "r2 localizer", "localizability"):
         assert scene.hear(name, "frame 'odom' on /tf, so it jumps").level == ERROR
+
+
+def test_tf_static_that_comes_as_the_clock_jumps_back_is_kept(scene, tf_message):
+    def sense():
+        for name in "abc":
+            scene.see("r1", name, scene.places[name] - scene.places["r1"], frame="camera")
+
+    scene.sightings, scene.velocities = [], {"r1": (0.0, 0.0)}
+    scene.start("r1", **ONE)
+    scene.hear("r1 localizer", "no fix")
+    publisher = scene.ros.publisher("/tf_static", tf_message, topics.LATCHED)
+    scene.ros.wait_for(publisher.get_subscription_count)
+    scene.time, scene.tick_s = 1e6, -1.0
+    scene.ros.wait_for(lambda: scene.time < 1e6 - 100)
+    joint = TransformStamped(child_frame_id="camera")
+    joint.header.frame_id, joint.transform.rotation.w = "r1/base_link", 1.0
+    publisher.publish(tf_message(transforms=[joint]))
+    scene.ros.wait_for(lambda: scene.time < 1e6 - 300)
+    scene.tick_s, scene.actions = live_scene.TICK_S, [sense]
+    scene.settle("r1")
 
 
 def test_a_tf_for_each_robot_stamped_ahead(scene, tf_message):

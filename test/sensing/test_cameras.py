@@ -197,6 +197,27 @@ def test_a_position_is_optical_unless_the_detector_has_moved_it_to_the_body():
     assert not rays(robot, ("7", (0, 2, 0)), frame="map")
 
 
+@pytest.mark.parametrize("frame", ["camera_link", "mast"])
+@pytest.mark.parametrize("position", [(2, 0.5, 0.3), (-1, -2, 0.4)])
+def test_a_pose_is_in_the_output_frame_that_its_header_names(frame, position):
+    robot = robot_with(joint("base_link", frame, (0, 0, 0), (0, 0, 90)))
+    x, y, z = np.array(position) / np.linalg.norm(position)
+    assert rays(robot, ("7", position), frame=frame)["a"].direction == pytest.approx((-y, x, z))
+
+
+def test_also_overhead_where_camera_info_shows_that_the_detector_has_moved_it():
+    robot = robot_with(joint("base_link", "mast", (0, 0, 0), (0, 0, 0)))
+    robot.sense(NOW, Calibration("up_optical_frame", 0, (640, 480), "", (), (), (), ()))
+    assert rays(robot, ("7", (0, 0, 2)), frame="mast")["a"].direction == pytest.approx((0, 0, 1))
+
+
+def test_one_tag_at_the_edge_of_a_wide_image_does_not_change_its_axes():
+    robot = robot_with(mounts={"camera": Mount()})
+    rays(robot, ("7", (0, 0, 2)), frame="camera")
+    seen = rays(robot, ("7", (4, 0, 2)), frame="camera")["a"].direction
+    assert seen == pytest.approx(np.array([1, -2, 0]) / 5**0.5)
+
+
 SQUARE = ((300, 260), (340, 260), (340, 220), (300, 220))
 
 
