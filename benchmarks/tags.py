@@ -90,20 +90,22 @@ def laps():
 
 def hour():
     robot, process, rounds = Robot("r0", Briefing.of(BUSY.fleet)), psutil.Process(), 0
-    print("minute      MB  CPU %  σ (m)")
-    began = time.process_time()
+    print("minute      MB  CPU %  σ (m)  worst error (m)")
+    began, worst = time.process_time(), 0.0
     for reading in laps():
         now = START if isinstance(reading, Calibration) else reading.stamp
         robot.sense(now, reading)
         if now > START + rounds / ROUNDS_HZ:
             rounds, estimate = rounds + 1, robot.step(now).estimate
+            worst = max(worst, math.dist(estimate.position, BUSY.poses["r0"](now - START)[:2]))
             if rounds % ROUNDS_HZ == 0:
                 robot.digest(now)
             minute, beyond = divmod(rounds, 60 * ROUNDS_HZ)
             if not beyond and minute in (1, 10, 20, 40, 60):
                 share = (time.process_time() - began) / (0.6 * minute)
                 size, sigma = process.memory_info().rss / 1e6, estimate.covariance.trace() ** 0.5
-                print(f"{minute:6} {size:7.1f} {share:6.1f} {sigma:6.3f}", flush=True)
+                print(f"{minute:6} {size:7.1f} {share:6.1f} {sigma:6.3f} {worst:16.3f}", flush=True)
+                worst = 0.0
                 if minute == 60:
                     return
 

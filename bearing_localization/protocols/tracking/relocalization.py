@@ -154,8 +154,15 @@ class Relocalizer:
             found = self._search(present, None, ECHO_S)
         if self._searched_at != present.time:
             return None
-        self._is_anchor_suspected = False
-        if found and self._finds_wrong_anchor(present.time, found, kalman):
+        was_suspected = self._is_anchor_suspected
+        culprit = self._wrong_anchor(present.time, found) if found else None
+        self._is_anchor_suspected = culprit is not None
+        if found and culprit:
+            if was_suspected and self._strikes[culprit] >= 1.5:
+                position = kalman.belief.layout.position
+                pull = math.dist(found.fix.prior.pose[position], kalman.belief.mean[position])
+                self._exclusion.exclude(present.time, culprit, pull)
+                self._is_anchor_suspected = False
             return None
         if found and found.anchors_with(found.fix.inliers) & set(
             self._exclusion.excluded(present.time)
@@ -168,27 +175,22 @@ class Relocalizer:
         self._turn -= self._is_refuted  # The same kind of evidence must say so again.
         return None
 
-    def _finds_wrong_anchor(self, now: float, found: Finding, kalman: Filter) -> bool:
+    def _wrong_anchor(self, now: float, found: Finding) -> str | None:
         """One that several robots see in the wrong place.
 
         At one moment another anchor may explain that as well, so the evidence is added up.
         """
-        fix, position = found.fix, kalman.belief.layout.position
+        fix = found.fix
         if fix.redundancy <= 0 or len(found.evidence.problem.yaw_offsets) == 1:
-            return False
+            return None
         kept, self._struck_at = math.exp((self._struck_at - now) / (MEMORY_S / 2)), now
         self._strikes = strikes = {name: kept * count for name, count in self._strikes.items()}
         if missed := found.anchors_with(~fix.inliers):
             for name in (*missed, *found.anchors_with(~fix.undisputed)):
                 strikes[name] = strikes.get(name, 0.0) + 0.5
         if not found.anchors_with(~fix.inliers, seen_by=2):
-            return False
-        culprit = max(sorted(strikes), key=strikes.__getitem__)
-        self._is_anchor_suspected = strikes[culprit] < 1.5
-        if not self._is_anchor_suspected:
-            pull = math.dist(fix.prior.pose[position], kalman.belief.mean[position])
-            self._exclusion.exclude(now, culprit, pull)
-        return True
+            return None
+        return max(sorted(strikes), key=strikes.__getitem__)
 
     def _seek(self, present: DeadReckoning, since: float) -> Finding | None:
         """A pose to adopt. Only an audit looks at excluded anchors, as a verdict can be wrong."""

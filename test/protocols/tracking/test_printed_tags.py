@@ -10,6 +10,7 @@ from watched_scenes import watch
 
 from bearing_localization.fleet.readings import Hint
 from bearing_localization.geometry.rotations import from_rpy
+from bearing_localization.protocols.tracking.model import corners
 
 pytestmark = pytest.mark.slow
 
@@ -82,6 +83,14 @@ def test_the_first_fix_and_the_filter_do_not_count_a_tags_facing_twice():
     # Sideways by the facing and the mount's 1°, and in range by the mount and the print's 1 %.
     share = math.hypot(*np.radians([5, 1, 1]), 0.01)
     assert run.sigmas.min() > 1.46 * share
+
+
+def test_driving_to_and_fro_before_the_same_tags_lets_no_constant_creep():
+    tags = {"a0": ((4, 0, 0.8), (0, 0, 180)), "a1": ((4, -1.2, 0.3), (0, 0, 180))}
+    shuttle = Site(tags, {"r0": lambda t: (0.5 * math.sin(0.6 * t), 0, 0)}, seconds=50, step=0.1)
+    kalman = play(shuttle).robots["r0"]._estimator._filter
+    assert abs(kalman._biases.mean(corners._MOUNT, 0)).max() < 1
+    assert abs(kalman.belief.private - kalman.belief.private.T).max() < 1e-12
 
 
 def test_the_mirrored_pose_of_a_far_tag_is_never_taken_with_confidence():

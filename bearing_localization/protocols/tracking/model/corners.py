@@ -50,7 +50,7 @@ class _Views(NamedTuple):
     gaps: np.ndarray
     """From the sensor to the centre, as predicted."""
     shifts: np.ndarray
-    """From there to the measured place."""
+    """To the measured place, from the predicted one at the height that fits best."""
     levers: np.ndarray
     normals: np.ndarray
     in_image: np.ndarray
@@ -120,7 +120,17 @@ class CornerModel:
             },
             self._jitter(observations, rays, views),
         )
-        return measurement, Geometry(None, lengths(views.shifts).tolist(), np.zeros(len(pixels)))
+        misses, stretches = lengths(views.shifts).tolist(), self._stretches(observations, views)
+        return measurement, Geometry(None, misses, np.zeros(len(pixels)), stretches)
+
+    def _stretches(self, observations: list[Observation], views: _Views) -> np.ndarray:
+        """The print's scale stretches all, and a focal length what lies along its axis."""
+        rows, d = self.biases.rows, self.belief.layout.dimension
+        stretches = np.zeros((len(self.belief.mean), d, d))
+        stretches[rows(_PRINT)] = np.eye(d)
+        for each, axis in zip(observations, views.sensors[:, :d, 2], strict=True):
+            stretches[rows(_FOCAL, _square(each).camera)] = np.outer(axis, axis)
+        return SCALE_SIGMA * stretches
 
     def _open(self, now: float, seen: Observation) -> bool:
         biases, square, end, d = self.biases, _square(seen), seen.end, len(seen.end.position)
@@ -160,10 +170,13 @@ class CornerModel:
         levers[:, :d] = rays.levers @ belief.rotation().T
         ends = rays.ends + [biases.mean(_PLACES[d], each.line) for each in observations]
         gaps[:, :d] = ends - belief.position_before(rays.ages) - levers[:, :d]
+        shifts = seen - gaps
         if d == 2:
-            gaps[:, 2] += self._rise(squares, sight, gaps - seen, in_image)
+            shifts[:, 2] -= self._rise(squares, sight, -shifts, in_image)
+            # With the range's noise in the tilts' Jacobian, they would creep without end.
+            gaps[:, 2] *= 1 - (shifts * seen)[:, :2].sum(axis=1) / (seen**2).sum(axis=1)
         arms = turned(facings[:, None], points)
-        return _Views(sight, sensors, arms, gaps, seen - gaps, levers, facings[..., 0], in_image)
+        return _Views(sight, sensors, arms, gaps, shifts, levers, facings[..., 0], in_image)
 
     def _rise(
         self, squares: list[Square], sight: Sight, moves: np.ndarray, in_image: np.ndarray

@@ -64,6 +64,8 @@ def fuse(belief: Belief, measurement: Measurement, gain: np.ndarray) -> None:
     belief.private[:] += gain @ measurement.white @ gain.T
     for kind, covariance in measurement.scatters.items():
         belief.causes[kind] += gain @ covariance @ gain.T
+    # Rounding skews them, which `Belief.transform` would turn into a negative variance.
+    belief.matrices = (belief.matrices + belief.matrices.swapaxes(1, 2)) / 2
 
 
 def share(belief: Belief, rng: np.random.Generator) -> np.ndarray:

@@ -63,6 +63,8 @@ class Geometry(NamedTuple):
     """In metres."""
     spreads: np.ndarray
     """The variance of the position relative to the other end, over the squared range."""
+    stretches: np.ndarray | None = None
+    """For each row of the state, the matrix by which its error stretches the measured scene."""
 
 
 def rays_of(observations: list[Observation], motion: Motion) -> Rays:
@@ -165,7 +167,11 @@ def carry_errors(belief: Belief, change: np.ndarray, rays: Rays, geometry: Geome
     by_ends = np.zeros_like(rays.ends) if geometry.by_scale is None else geometry.by_scale
     amounts = np.zeros((2, len(change)))
     amounts[0, :d], amounts[1, layout.yaw] = -by_ends.sum(axis=0), 1.0
-    belief.transform(np.eye(len(change)) + moves @ amounts)
+    carried = np.eye(len(change)) + moves @ amounts
+    if geometry.stretches is not None:
+        for rows in (layout.position, layout.velocity):
+            carried[rows] += (geometry.stretches @ change[rows]).T
+    belief.transform(carried)
     belief.shared[:] += moves[:, :1] * (
         by_ends.ravel() @ rays.errors[:, :d].reshape(by_ends.size, -1)
     )
