@@ -40,8 +40,10 @@ def player(bag: Path, played: Fleet, rate: float) -> Program:
     """Only inputs are played, so recorded estimates, /clock and ground truth stay in the bag."""
     command = ["ros2", "bag", "play", str(bag), "--rate", str(rate), "--delay", str(_DISCOVERY_S)]
     command += ["--clock", str(_CLOCK_HZ * max(rate, 1)), "--disable-keyboard-controls"]
-    inputs = (each.topic for name in played.robots for each in played.topics_of(name).inputs)
-    return Program("ros2bag", [*command, "--topics", *dict.fromkeys(inputs)], ends_launch=True)
+    inputs = (each for name in played.robots for each in played.topics_of(name).inputs)
+    # A recorded `map → odom` would vie with that of the nodes.
+    names = dict.fromkeys(each.topic for each in inputs if each.role != "tf")
+    return Program("ros2bag", [*command, "--topics", *names], ends_launch=True)
 
 
 def recorded_topics(bag: Path) -> list[str] | None:

@@ -101,6 +101,13 @@ class StaticTransforms(NamedTuple):
     joints: tuple[Joint, ...]
 
 
+class Transforms(NamedTuple):
+    """Of joints that move, each with its stamp."""
+
+    topic: str
+    joints: tuple[tuple[float, Joint], ...]
+
+
 class Estimate(NamedTuple):
     """A position with its covariance: a localizer's output, or a moving anchor's input."""
 
@@ -130,7 +137,9 @@ class TruePosition(NamedTuple):
     orientation: Vector | None = None
 
 
-SensorReading = Bearing | Odometry | Imu | Detections | Calibration | StaticTransforms | Hint
+SensorReading = (
+    Bearing | Odometry | Imu | Detections | Calibration | StaticTransforms | Transforms | Hint
+)
 Reading = SensorReading | Estimate
 
 

@@ -114,10 +114,20 @@ class Settings:
     coast_timeout_s: float = setting(
         10.0, "How long a robot may coast before the monitor calls it lost.", (0.0, 3600.0)
     )
+    odom_frame: str = setting("", "Odometry's frame on tf. It may hold `{name}`.")
+    base_frame: str = setting("", "The body's frame, which odometry moves. It may hold `{name}`.")
     tf_lead_s: float = setting(0.0, "How far ahead `map → odom` is stamped.", (0.0, 10.0))
     score_after_s: float = setting(
         0.0, "Seconds at the start of a replay that its score leaves out.", (0.0, 1e6)
     )
+
+    def frames_of(self, robot: str) -> tuple[str, str]:
+        """Its `odom_frame` and `base_frame`; empty where they are not given."""
+        parent, child = (
+            name.replace("{name}", robot).removeprefix("/")
+            for name in (self.odom_frame, self.base_frame)
+        )
+        return parent, child
 
     def max_error_for(self, sigma_deg: float) -> float:
         """The worst error follows a new scatter, unless it was set apart from the old one."""
@@ -138,6 +148,11 @@ class Settings:
         check_settings(self)
         if not self.frame:
             raise InputError("frame is empty: name the global frame, such as map")
+        names = [name for name in (self.frame, *self.frames_of("{name}")) if name]
+        if len(set(names)) < len(names):
+            raise InputError(
+                "frame, odom_frame and base_frame must differ: as in map, odom and base_link"
+            )
         if not self.share_bearings and self.protocol != "projection":
             raise InputError(
                 f"share_bearings is false, but {self.protocol} needs shared sightings: "

@@ -75,6 +75,7 @@ class Topics:
     @property
     def inputs(self) -> list[Input]:
         inputs = [Input("tf_static", topic) for topic in self.tf_static]
+        inputs.append(Input("tf", self.tf))
         inputs += [Input("imu", self.imu), Input("odom", self.odom), Input("pose", self.pose)]
         if not self.pose:
             inputs.append(Input("initialpose", self.initialpose))

@@ -32,6 +32,7 @@ def converters(source: Input, dimension: int) -> dict[str, Callable[[Any], Readi
         "pose": {POSE_WITH_COVARIANCE: partial(messages.estimate_from, dimension=dimension)},
         "initialpose": {POSE_WITH_COVARIANCE: messages.hint_from},
         "tf_static": {TRANSFORMS: partial(messages.static_transforms_from, topic=source.topic)},
+        "tf": {TRANSFORMS: partial(messages.transforms_from, topic=source.topic)},
         "camera_info": {CAMERA_INFO: partial(messages.calibration_from, camera=camera)},
         "detections": {kind: partial(read, camera=camera) for kind, read in DETECTORS.items()},
     }

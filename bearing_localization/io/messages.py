@@ -16,6 +16,7 @@ from bearing_localization.fleet.readings import (
     Joint,
     Odometry,
     StaticTransforms,
+    Transforms,
     Vector,
 )
 
@@ -80,16 +81,21 @@ def calibration_from(message: Any, camera: int) -> Calibration:
 
 def static_transforms_from(message: Any, topic: str) -> StaticTransforms:
     """From a tf2_msgs/TFMessage."""
-    joints = (
-        Joint(
-            each.header.frame_id,
-            each.child_frame_id,
-            xyzw(each.transform.rotation),
-            xyz(each.transform.translation),
-        )
-        for each in message.transforms
+    return StaticTransforms(topic, tuple(map(_joint_from, message.transforms)))
+
+
+def transforms_from(message: Any, topic: str) -> Transforms:
+    """From a tf2_msgs/TFMessage."""
+    joints = ((seconds(each.header.stamp), _joint_from(each)) for each in message.transforms)
+    return Transforms(topic, tuple(joints))
+
+
+def _joint_from(stamped: Any) -> Joint:
+    names = (name.removeprefix("/") for name in (stamped.header.frame_id, stamped.child_frame_id))
+    parent, child = names
+    return Joint(
+        parent, child, xyzw(stamped.transform.rotation), xyz(stamped.transform.translation)
     )
-    return StaticTransforms(topic, tuple(joints))
 
 
 def hint_from(message: Any) -> Hint:

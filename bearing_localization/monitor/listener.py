@@ -12,6 +12,7 @@ from bearing_localization.fleet.readings import (
     Estimate,
     SensorReading,
     StaticTransforms,
+    Transforms,
     Vector,
 )
 from bearing_localization.monitor.live_network import live_network
@@ -54,7 +55,11 @@ class Listener:
         if name not in self._sensors:
             self._sensors[name] = Sensors(name, self.briefing.for_robot(name), self.faults)
         offset = self.robots[name].clock.offset
-        if offset and not isinstance(reading, Calibration | StaticTransforms) and reading.stamp:
+        if (
+            offset
+            and not isinstance(reading, Calibration | StaticTransforms | Transforms)
+            and reading.stamp
+        ):
             reading = reading._replace(stamp=reading.stamp + offset)
         self._sensors[name].receive(now, reading)
         self._read_sensors(now, name)

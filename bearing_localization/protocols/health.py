@@ -16,7 +16,15 @@ from bearing_localization.sensing.remote_clock import clock_problems
 SILENCE_S = 3.0
 # Kinds of problem that keep a robot from a fix. Each may explain those after it.
 _CAUSES = (
-    *("unknown_frame", "no_orientation", "needs_compass", "too_old", "illegal_target"),
+    *(
+        "unknown_frame",
+        "no_transform",
+        "other_odometry",
+        "no_orientation",
+        "needs_compass",
+        "too_old",
+        "illegal_target",
+    ),
     *("no_camera_info", "uncalibrated", "unknown_lens"),
     *("silent_neighbour", "no_fix", "bad_bearing", "bad_pixel", "no_bearings"),
 )
@@ -130,7 +138,8 @@ def _silent_sensors(
             cause = "is the detector running, and does it get images?"
         problems["no_bearings"] = f"nothing has come on {sources}: {cause}"
     if sensors.odometer.has_run and now - sensors.odometer.latest_stamp > SILENCE_S:
-        problems["no_odometry"] = f"{topics.odom} has gone silent: check its driver"
+        source = f"the odometry on {topics.tf}" if sensors.has_tf_odometry else topics.odom
+        problems["no_odometry"] = f"{source} has gone silent: check its driver"
     if isinstance(estimator, MovingAnchor) and (
         estimator.pose is None or now - estimator.pose.stamp > SILENCE_S
     ):

@@ -39,11 +39,13 @@ class Inbox:
     def __contains__(self, subscription: Subscription) -> bool:
         return subscription in self._handlers
 
-    def open(self, kind: type, topic: str, qos: QoSProfile, handler: Handler) -> Subscription:
+    def open(
+        self, kind: type, topic: str, qos: QoSProfile, handler: Handler, raw: bool = False
+    ) -> Subscription:
         # An unread message would keep waking an executor that waits for the subscription's events.
         no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
         subscription = self._node.create_subscription(
-            kind, topic, lambda _: None, qos, event_callbacks=no_events
+            kind, topic, lambda _: None, qos, event_callbacks=no_events, raw=raw
         )
         self._handlers[subscription] = handler
         return subscription
@@ -63,7 +65,7 @@ class Inbox:
             handle, kind, qos = subscription.handle, subscription.msg_type, subscription.qos_profile
             with handle:
                 for _ in range(qos.depth):
-                    if (taken := handle.take_message(kind, False)) is None:
+                    if (taken := handle.take_message(kind, subscription.raw)) is None:
                         break
                     mail.append((taken[1]["received_timestamp"], handler, taken[0]))
                 else:

@@ -14,7 +14,6 @@ from std_msgs.msg import UInt8MultiArray
 
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.names import is_ros_name
-from bearing_localization.fleet.readings import Odometry, Reading
 from bearing_localization.protocols.digest import PERIOD_S as DIGEST_PERIOD_S
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import diagnostics, topics
@@ -49,7 +48,9 @@ class Localizer(FleetNode):
         self._stepped_at = self._digested_in = 0
         self._twin_watch = TwinWatch(self, self.inbox, robot.meet_twin)
 
-        self._inputs = SensorInputs(self, self.inbox, self.fleet, robot.name, self._sense)
+        self._inputs = SensorInputs(
+            self, self.inbox, self.fleet, robot.name, robot.sense, lambda: robot.sensors.wants_tf
+        )
         self.inbox.open(UInt8MultiArray, own.notes, topics.BURSTS, self._on_note)
         period_s = 1 / self.fleet.settings.rate_hz
         self.repeat(period_s, self._step)
@@ -74,11 +75,6 @@ class Localizer(FleetNode):
         description = "A first guess of the position. The default is the anchors' centroid."
         start = self.given.numbers("initial_position", description, (0, briefing.dimension))
         return Robot(name, briefing, np.array(start) if start else None)
-
-    def _sense(self, now: float, reading: Reading) -> None:
-        if self._map_to_odom and isinstance(reading, Odometry):
-            self._map_to_odom.odometry = reading
-        self._robot.sense(now, reading)
 
     def _on_note(self, now: float, message: UInt8MultiArray) -> None:
         self._robot.read(now, sender_of(message), message.data.tobytes())
@@ -124,6 +120,8 @@ class Localizer(FleetNode):
         name, health = self._robot.name, self._robot.health(now)
         problems.update(health.problems)
         problems.update(self._inputs.problems())
+        if self._robot.sensors.has_tf_odometry:
+            problems.pop(f"likely_topic {self._robot.sensors.topics.odom}", None)
         if "no_bearings" in problems:
             problems["no_bearings"] += self._without_publisher()
         if self._map_to_odom:

@@ -30,7 +30,6 @@ _SAMPLE = topics.lossy(10)
 
 class MapToOdom:
     def __init__(self, node: Node, inbox: Inbox, robot: Robot) -> None:
-        self.odometry: Odometry | None = None
         self._node, self._inbox, self._robot = node, inbox, robot
         self._topic = robot.sensors.topics.tf
         self._kind: Any = message_class(TRANSFORMS)
@@ -40,8 +39,12 @@ class MapToOdom:
         self._clashed_at = -math.inf
         if self._kind is None:
             node.get_logger().info(
-                "tf2_msgs is not installed, so map → odom is not broadcast, nor tf_static read"
+                "tf2_msgs is not installed, so map → odom is not broadcast, nor tf read"
             )
+
+    @property
+    def odometry(self) -> Odometry | None:
+        return self._robot.sensors.latest_odometry
 
     def broadcast(self, nanoseconds: int, estimate: Estimate) -> None:
         """A transform has no covariance, so none goes out while there is no fix."""

@@ -11,8 +11,17 @@ from rclpy.subscription import Subscription
 from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.fleet.readings import Reading
 from bearing_localization.fleet.wiring import Input
+from bearing_localization.io.bags import cdr
 from bearing_localization.io.detectors import DETECTORS
-from bearing_localization.io.inputs import BEARING, CAMERA_INFO, IMU, ODOMETRY, converters, hints
+from bearing_localization.io.inputs import (
+    BEARING,
+    CAMERA_INFO,
+    IMU,
+    ODOMETRY,
+    TRANSFORMS,
+    converters,
+    hints,
+)
 from bearing_localization.ros import topics
 from bearing_localization.ros.inbox import Inbox
 from bearing_localization.ros.interfaces import how_to_install, message_class
@@ -31,15 +40,19 @@ class SensorInputs:
         fleet: Fleet,
         robot: str,
         sense: Callable[[float, Any], None],
+        wants_tf: Callable[[], bool] = bool,
     ) -> None:
         self._node, self._inbox, self._fleet, self._sense = node, inbox, fleet, sense
-        self._robot = robot
-        self._inputs = fleet.topics_of(robot).inputs
+        self._robot, self._wants_tf = robot, wants_tf
+        self._inputs = [each for each in fleet.topics_of(robot).inputs if each.role != "tf"]
+        self._tf = Input("tf", fleet.topics_of(robot).tf)
+        self._tf_kind = message_class(TRANSFORMS)
         self._open: dict[Input, Subscription] = {}
         self._heard: set[str] = set()
         self._checks = 0
         self._problems: dict[str, str] = {}
         self.connect()
+        self.follow_tf()
 
     def connect(self) -> None:
         """A camera is subscribed to once its detector's publisher has shown the type."""
@@ -51,6 +64,20 @@ class SensorInputs:
                     self._subscribe(source, kind, readers[name])
                     break
 
+    def follow_tf(self) -> None:
+        """Unparsed, as rclpy takes many times longer to build its objects than we need."""
+        source, is_wanted = self._tf, self._wants_tf()
+        if source in self._open and not is_wanted:
+            self._inbox.close(self._open.pop(source))
+        elif is_wanted and source.topic and source not in self._open and self._tf_kind:
+            self._open[source] = self._inbox.open(
+                self._tf_kind, source.topic, topics.BURSTS, self._take_tf, raw=True
+            )
+
+    def _take_tf(self, now: float, data: bytes) -> None:
+        if transforms := cdr.transforms(data, self._tf.topic):
+            self._sense(now, transforms)
+
     def close(self) -> None:
         while self._open:
             self._inbox.close(self._open.popitem()[1])
@@ -58,6 +85,7 @@ class SensorInputs:
     def problems(self) -> dict[str, str]:
         """Call it once a second."""
         self.connect()
+        self.follow_tf()
         self._checks += 1
         if self._checks % _CHECKS_FOR_EACH_LOOK == 3:
             self._problems = self._silences()

@@ -62,7 +62,13 @@ class Cameras:
     def calibrate(self, calibration: Calibration) -> None:
         self._calibrations[calibration.camera] = calibration
 
-    def sightings(self, now: float, stamp: float, image: Detections) -> list[Sighting]:
+    def frame_name(self, image: Detections) -> str:
+        calibration = self._calibrations.get(image.camera)
+        return image.frame or (calibration.frame if calibration else "")
+
+    def sightings(
+        self, now: float, stamp: float, image: Detections, mount: Frame | None
+    ) -> list[Sighting]:
         """One for each target. Raises `Refusal` if the whole image is of no use."""
         camera = self._cameras[image.camera]
         listed = list(self._labels.listed(now, camera.detections, image))
@@ -76,8 +82,10 @@ class Cameras:
                 f"detections, as nothing has come on {camera.camera_info}; "
                 "give the right camera_info under cameras",
             )
-        name = image.frame or (calibration.frame if calibration else "")
-        frame = self._frame(name, has_pixels or self._has_optical_axes(image, listed[0][1].point))
+        name = self.frame_name(image)
+        frame = self._on_body(name, mount)
+        if has_pixels or self._has_optical_axes(image, listed[0][1].point):
+            frame = self.frames.of_image(name, frame)
         is_rectified = image.is_rectified if camera.rectified is None else camera.rectified
 
         def direction(point: Vector, what: str) -> Vector:
@@ -144,14 +152,13 @@ class Cameras:
         if 0 < (length := math.hypot(*position)) < math.inf:
             before = self._along_z.get(image.camera, position[2] / length)
             self._along_z[image.camera] = before + _AXES_RATE * (position[2] / length - before)
-        calibration = self._calibrations.get(image.camera)
-        is_moved = calibration and "optical" in calibration.frame and "optical" not in image.frame
-        if is_moved or self.frames.is_body(image.frame):
+        name, calibration = self.frame_name(image), self._calibrations.get(image.camera)
+        is_moved = calibration and "optical" in calibration.frame and "optical" not in name
+        if is_moved or self.frames.is_body(name):
             return False
         return self._along_z.get(image.camera, 1.0) > _LEAST_ALONG_Z
 
-    def _frame(self, name: str, is_optical: bool) -> Frame:
-        frame = self.frames.of_image(name) if is_optical else self.frames.find(name)
+    def _on_body(self, name: str, frame: Frame | None) -> Frame:
         if frame is None:
             cure = self.frames.cure_for(name)
             raise Refusal(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bearing_localization.fleet.readings import StaticTransforms, Vector
@@ -11,7 +11,7 @@ from bearing_localization.fleet.wiring import is_named_after
 from bearing_localization.geometry.rotations import IDENTITY, compose, from_rpy, invert, rotate
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import quoted
-from bearing_localization.sensing.static_tree import StaticTree, chained
+from bearing_localization.sensing.static_tree import Placement, StaticTree, chained
 
 _OPTICAL_AXES = from_rpy(-math.pi / 2, 0.0, -math.pi / 2)
 _NED_AXES = from_rpy(math.pi, 0.0, math.pi / 2)
@@ -61,10 +61,14 @@ class Frames:
             self._found[name] = self._search(name) if name else None
         return self._found[name]
 
-    def of_image(self, name: str) -> Frame | None:
+    def rigidly_joined(self, name: str) -> Iterator[tuple[str, Placement]]:
+        """The frames, from itself on, each with its place in them."""
+        return self._tree.around(name, self._briefing.settings.frame)
+
+    def of_image(self, name: str, frame: Frame) -> Frame:
         """With optical axes. Many drivers name the camera's link in place of its optical frame."""
-        frame, name = self.find(name), name.removeprefix("/")
-        if frame is None or not frame.on_body or "optical" in name:
+        name = name.removeprefix("/")
+        if not frame.on_body or "optical" in name:
             return frame
         _, y_up, z_up = rotate(invert(frame.rotation), (0.0, 0.0, 1.0))
         is_link = y_up > -_DIAGONAL if name.endswith("_link") else z_up > _DIAGONAL
@@ -81,7 +85,7 @@ class Frames:
                 f"tf_static gives {quoted(min(clash))} two places: give each robot its own frame "
                 "names or tf_static, or add the frame under mounts"
             )
-        return "add it under mounts, or join it to base_link on tf_static"
+        return "add it under mounts, or join it to base_link on tf_static or tf"
 
     def take(self, transforms: StaticTransforms) -> None:
         """As in tf2, a joint that is not finite, or has no rotation, is passed over."""
@@ -106,8 +110,10 @@ class Frames:
 
     def _search(self, name: str) -> Frame | None:
         stand_ins = self._spellings({"base_footprint": BODY})
+        if base_frame := self._briefing.settings.frames_of(self._robot)[1]:
+            stand_ins[base_frame] = BODY
         for known in (self._given, stand_ins, {self._odometry_child: BODY}):
-            for other, placement in self._tree.around(name, self._briefing.settings.frame):
+            for other, placement in self.rigidly_joined(name):
                 if (frame := known.get(other)) and frame.on_body:
                     return frame if other == name else Frame(True, *chained(frame[1:], placement))
         for stem in (name.removesuffix(end) for end in _OPTICAL_ENDINGS if name.endswith(end)):

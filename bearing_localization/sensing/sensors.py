@@ -6,29 +6,38 @@ without one it is turned about z by an angle that `tracking` finds.
 
 from __future__ import annotations
 
+import math
+from collections import deque
+
 from bearing_localization.fleet.readings import (
     Bearing,
     Calibration,
     Detections,
     Hint,
     Imu,
+    Joint,
     Odometry,
     SensorReading,
     StaticTransforms,
+    Transforms,
     Vector,
 )
+from bearing_localization.fleet.wiring import is_named_after
 from bearing_localization.sensing.attitude import Attitude
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.cameras import Cameras
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
-from bearing_localization.sensing.frames import BODY, Frames
+from bearing_localization.sensing.frames import BODY, Frame, Frames
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer
+from bearing_localization.sensing.moving_joints import MovingJoints
 from bearing_localization.sensing.odometry import OdometryReader
 from bearing_localization.sensing.sightings import Ray, Sightings
 from bearing_localization.sensing.static_tree import Placement, is_same_place
-from bearing_localization.sensing.validation import checked_hint, declared, unit
+from bearing_localization.sensing.tf_odometry import TfOdometry
+from bearing_localization.sensing.validation import FARTHEST_M, checked_hint, declared, unit
 
 CLOCK_TOLERANCE_S = 0.3
+_MOST_UNPLACED = 2000
 
 
 class Sensors:
@@ -46,8 +55,14 @@ class Sensors:
         self.topics = briefing.wiring.of(name)
         self.frames: Frames = earlier.frames if earlier else Frames(name, briefing)
         self.is_remounted = False
-        """Whether tf_static has moved the IMU or odometry, so that what they said was misread."""
+        """Whether the IMU or odometry has another place or source than it was read with."""
         self.odometry = OdometryReader(briefing, self.frames, self.attitude, self.odometer)
+        self.latest_odometry: Odometry | None = None
+        self._has_odometry_topic: bool = earlier._has_odometry_topic if earlier else False
+        self._has_loose_frame: bool = earlier._has_loose_frame if earlier else False
+        self._tf_odometry = TfOdometry(name, briefing, self.frames)
+        self._joints = MovingJoints(self.frames, keep_s)
+        self._unplaced: deque[tuple[float, Bearing | Detections]] = deque(maxlen=_MOST_UNPLACED)
         self.hint: Hint | None = None
         """The latest, until the estimator takes it."""
         self._imu_frame = ""
@@ -58,31 +73,44 @@ class Sensors:
         )
         self.sightings: Sightings = Sightings(name, briefing, faults, self.attitude, cameras)
 
+    @property
+    def wants_tf(self) -> bool:
+        """A whole fleet may share tf, so it is read only where it is needed."""
+        return self._has_loose_frame or self._wants_tf_odometry
+
+    @property
+    def has_tf_odometry(self) -> bool:
+        return self.latest_odometry is not None and not self._has_odometry_topic
+
+    @property
+    def _wants_tf_odometry(self) -> bool:
+        return bool(self.topics.odom) and not (self._has_odometry_topic or self._stance)
+
     def receive(self, now: float, reading: SensorReading) -> None:
         topic = ""
         try:
             if isinstance(reading, Odometry):
                 topic = self.topics.odom
-                self.odometry.take(self.checked_stamp(now, reading.stamp, topic), reading)
+                self._take_odometry(self.checked_stamp(now, reading.stamp, topic), reading)
             elif isinstance(reading, Bearing):
                 topic, self.sightings.last_at = self.topics.bearings, now
-                self.sightings.take_bearing(self.checked_stamp(now, reading.stamp, topic), reading)
+                self._place(now, self.checked_stamp(now, reading.stamp, topic), reading)
             elif isinstance(reading, Imu):
                 topic = self.topics.imu
                 self._take_imu(now, self.checked_stamp(now, reading.stamp, topic), reading)
             elif isinstance(reading, Detections):
                 topic = self.topics.cameras[reading.camera].detections
                 self.sightings.has_images = True
-                self.sightings.take_image(
-                    now, self.checked_stamp(now, reading.stamp, topic), reading
-                )
+                self._place(now, self.checked_stamp(now, reading.stamp, topic), reading)
             elif isinstance(reading, Calibration):
                 self.sightings.cameras.calibrate(reading)
             elif isinstance(reading, Hint):
                 topic = self.topics.initialpose
                 self.hint = checked_hint(reading, self._briefing.settings)
-            else:
-                self._take_transforms(reading)
+            elif isinstance(reading, StaticTransforms):
+                self._take_static_transforms(reading)
+            elif self.wants_tf:
+                self._take_transforms(now, reading)
         except Refusal as refusal:
             self._faults.refuse(now, topic, refusal)
 
@@ -103,6 +131,8 @@ class Sensors:
         raise Refusal("too_old", f"a message {age:.3g} s old; raise max_delay_s, or {cure}")
 
     def rays(self, now: float) -> list[tuple[str, Ray]]:
+        for _ in range(len(self._unplaced)):
+            self._place(now, *self._unplaced.popleft())
         return self.sightings.rays(now)
 
     def orientation(self, now: float) -> Vector | None:
@@ -124,7 +154,81 @@ class Sensors:
             )
         return problems
 
-    def _take_transforms(self, transforms: StaticTransforms) -> None:
+    def _place(self, now: float, stamp: float, reading: Bearing | Detections) -> None:
+        """Give it its sensor's mount. One that moves is waited for."""
+        sightings = self.sightings
+        if isinstance(reading, Bearing):
+            name, topic = reading.frame, self.topics.bearings
+        else:
+            name = sightings.cameras.frame_name(reading)
+            topic = self.topics.cameras[reading.camera].detections
+        try:
+            mount = self.frames.find(name)
+            self._has_loose_frame |= mount is None and bool(name)
+            if mount is None and self._joints.carry(name):
+                found = self._joints.frame_at(name, stamp - sightings.latency_s)
+                if isinstance(found, Joint):
+                    self._wait_for(now, stamp, reading, found)
+                if not isinstance(found, Frame):
+                    return
+                mount = found
+            if isinstance(reading, Bearing):
+                sightings.take_bearing(stamp, reading, mount)
+            else:
+                sightings.take_image(now, stamp, reading, mount)
+        except Refusal as refusal:
+            self._faults.refuse(now, topic, refusal)
+
+    def _wait_for(
+        self, now: float, stamp: float, reading: Bearing | Detections, joint: Joint
+    ) -> None:
+        if now - stamp > self._briefing.settings.max_delay_s:
+            raise Refusal(
+                "no_transform",
+                f"a sighting, as {self.topics.tf} has no {quoted(joint.parent)} → "
+                f"{quoted(joint.child)} for its stamp; check that joint's publisher",
+            )
+        self._unplaced.append((stamp, reading))
+
+    def _take_odometry(self, stamp: float, message: Odometry) -> None:
+        if (odometry := self._tf_odometry.named(message)) is None:
+            if self._tf_odometry.is_running(stamp):
+                return
+            raise Refusal(
+                "other_odometry",
+                f"a message of {quoted(message.frame)} → {quoted(message.child_frame)}, and tf "
+                "has no other odometry; correct odom_frame and base_frame, or leave them out",
+            )
+        self.is_remounted |= self.has_tf_odometry  # The two may differ in their yaw.
+        self._has_odometry_topic, self.latest_odometry = True, odometry
+        self.odometry.take(stamp, odometry)
+
+    def _take_transforms(self, now: float, transforms: Transforms) -> None:
+        """Where a fleet shares tf, only a robot's name tells its frames from the others'."""
+        robot, topic = self.topics.robot, transforms.topic
+        is_own = self._briefing.has_one_robot or is_named_after(topic, robot)
+        wants_odometry = self._wants_tf_odometry
+        for stamp, joint in transforms.joints:
+            if not (is_own or is_named_after(joint.child, robot)):
+                continue
+            try:
+                length = math.hypot(*joint.rotation)
+                if not (0 < length < math.inf and math.hypot(*joint.offset) < FARTHEST_M):
+                    raise Refusal(
+                        "bad_tf",
+                        f"a transform to {quoted(joint.child)} that is not finite, or has no "
+                        "rotation; check its publisher",
+                    )
+                if wants_odometry and self._tf_odometry.is_its(joint):
+                    checked = self.checked_stamp(now, stamp, topic)
+                    if odometry := self._tf_odometry.take(checked, joint):
+                        self.latest_odometry = odometry
+                        self.odometry.take(odometry.stamp, odometry)
+                self._joints.add(stamp or now, joint)
+            except Refusal as refusal:
+                self._faults.refuse(now, topic, refusal)
+
+    def _take_static_transforms(self, transforms: StaticTransforms) -> None:
         before = self._places_of_motion_sensors()
         self.frames.take(transforms)
         if not all(map(is_same_place, before, self._places_of_motion_sensors())):

@@ -89,14 +89,13 @@ class Sightings:
                 rays.append((sighting.target, ray))
         return rays
 
-    def take_bearing(self, stamp: float, bearing: Bearing) -> None:
+    def take_bearing(self, stamp: float, bearing: Bearing, frame: Frame | None) -> None:
         target = bearing.target
         if target not in self._briefing.roster and not is_ros_name(target):
             raise Refusal(
                 "illegal_target",
                 f"a sighting of {quoted(target)}; child_frame_id must name a robot or an anchor",
             )
-        frame = self.cameras.frames.find(bearing.frame)
         if frame is None:
             raise Refusal(
                 "unknown_frame",
@@ -107,9 +106,9 @@ class Sightings:
         sighting = Sighting(target, bearing.frame, frame, bearing.direction)
         self._take_sighting(stamp, self._topics.bearings, sighting)
 
-    def take_image(self, now: float, stamp: float, image: Detections) -> None:
+    def take_image(self, now: float, stamp: float, image: Detections, mount: Frame | None) -> None:
         topic = self._topics.cameras[image.camera].detections
-        for sighting in self.cameras.sightings(now, stamp, image):
+        for sighting in self.cameras.sightings(now, stamp, image, mount):
             self.last_at = now
             try:
                 self._take_sighting(stamp, topic, sighting)

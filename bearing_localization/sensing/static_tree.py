@@ -10,7 +10,7 @@ from bearing_localization.fleet.readings import Joint, Vector
 from bearing_localization.geometry.rotations import IDENTITY, compose, invert, is_same, rotate
 
 _MOST_JOINTS = 20_000
-_LONGEST_NAME = 255
+LONGEST_NAME = 255
 _SAME_PLACE_M = 1e-3
 
 Placement = tuple[Vector, Vector]
@@ -28,7 +28,7 @@ class StaticTree:
 
     def add(self, joint: Joint, is_own: bool) -> None:
         joints = self._own if is_own else self._shared
-        if len(joints) >= _MOST_JOINTS or len(joint.parent + joint.child) > 2 * _LONGEST_NAME:
+        if len(joints) >= _MOST_JOINTS or len(joint.parent + joint.child) > 2 * LONGEST_NAME:
             return
         if is_own:
             self.disputed.discard(joint.child)

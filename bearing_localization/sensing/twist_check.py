@@ -21,6 +21,24 @@ _LARGEST_ACCELERATION = 30.0
 _STILL = (0.0, 0.0, 0.0)
 
 
+class PoseVelocity:
+    """A velocity from the changes of a pose. A jump of the pose is no motion."""
+
+    def __init__(self) -> None:
+        self.latest: Vector = _STILL
+        self._has_jumped = False
+
+    def over(self, duration: float, start: Vector, end: Vector, orientation: Vector) -> Vector:
+        """In the frame that moves, whose `orientation` is that of halfway."""
+        step = tuple([(b - a) / duration for a, b in zip(start, end, strict=True)])
+        velocity = rotate(invert(orientation), step)
+        is_sudden = math.dist(velocity, self.latest) > 1 + _LARGEST_ACCELERATION * duration
+        self._has_jumped = is_sudden and not self._has_jumped
+        if not self._has_jumped and math.hypot(*velocity) < FASTEST_MPS:
+            self.latest = velocity
+        return self.latest
+
+
 class TwistCheck:
     def __init__(self, velocity_sigma: float) -> None:
         self.flaw: str | None = None
@@ -30,8 +48,7 @@ class TwistCheck:
         self._span_start: tuple[float, Vector] = (0.0, _STILL)
         self._by_twist: Vector = _STILL
         self._strikes = 0
-        self._by_pose: Vector = _STILL
-        self._has_jumped = False
+        self._by_pose = PoseVelocity()
 
     def velocity(
         self, stamp: float, position: Vector, orientation: Vector, twist: Vector
@@ -42,7 +59,7 @@ class TwistCheck:
             return twist
         last, moving = self._last, rotate(orientation, twist)
         if last is not None and stamp <= last[0]:
-            return self._by_pose if self.flaw else twist
+            return self._by_pose.latest if self.flaw else twist
         self._last = stamp, position, orientation, moving
         if last is None or (duration := stamp - last[0]) > ODOMETRY_TIMEOUT_S:
             self._span_start, self._by_twist = (stamp, position), _STILL
@@ -53,13 +70,7 @@ class TwistCheck:
             self._compare(stamp, position)
         if not self.flaw:
             return twist
-        step = tuple([(b - a) / duration for a, b in zip(last[1], position, strict=True)])
-        velocity = rotate(invert(slerp(last[2], orientation, 0.5)), step)
-        is_sudden = math.dist(velocity, self._by_pose) > 1 + _LARGEST_ACCELERATION * duration
-        self._has_jumped = is_sudden and not self._has_jumped
-        if not self._has_jumped and math.hypot(*velocity) < FASTEST_MPS:
-            self._by_pose = velocity
-        return self._by_pose
+        return self._by_pose.over(duration, last[1], position, slerp(last[2], orientation, 0.5))
 
     def _compare(self, stamp: float, position: Vector) -> None:
         (began, origin), by_twist = self._span_start, self._by_twist

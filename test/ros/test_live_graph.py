@@ -1,5 +1,6 @@
 """Other topic names, parent namespaces and tf, with real nodes."""
 
+import math
 import sys
 
 import live
@@ -10,9 +11,11 @@ from live_scene import seconds_of
 from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 
+from bearing_localization.geometry.rotations import from_rpy, rotate
 from bearing_localization.io.messages import xyz
 from bearing_localization.ros import interfaces, topics
 from bearing_localization.ros.diagnostics import ERROR, OK
+from bearing_localization.ros.outgoing import set_xyzw
 
 ros, scene = live.ros, live_scene.scene
 ONE = {"followers": ["r1"], "protocol": "tracking"}
@@ -147,6 +150,43 @@ def test_tf_static_that_comes_as_the_clock_jumps_back_is_kept(scene, tf_message)
     scene.ros.wait_for(lambda: scene.time < 1e6 - 300)
     scene.tick_s, scene.actions = live_scene.TICK_S, [sense]
     scene.settle("r1")
+
+
+def test_odometry_and_a_panning_camera_on_tf_alone(scene, tf_message):
+    def joint(parent, child, x, yaw):
+        message = TransformStamped(child_frame_id=child)
+        message.header.stamp, message.header.frame_id = scene.stamp, parent
+        message.transform.translation.x = x
+        set_xyzw(message.transform.rotation, from_rpy(0, 0, yaw))
+        return message
+
+    def sense():
+        way, pan = math.sin(scene.time / 2), math.sin(scene.time)
+        scene.places["r1"][0] = 3 + way
+        joints = [joint("odom", "base_link", way, 0), joint("base_link", "head", 0.0, pan)]
+        scene.ros.publish("/tf", tf_message(transforms=joints))
+        for name in "abc":
+            gap = (*(scene.places[name] - scene.places["r1"]), 0)
+            scene.see("r1", name, rotate(from_rpy(0, 0, -pan), gap), frame="head")
+
+    def is_placed():
+        ours = [each for m in heard[-20:] for each in m.transforms if each.header.frame_id == "map"]
+        return ours and math.dist(xyz(ours[-1].transform.translation), (3, 3, 0)) < 0.03
+
+    heard = scene.ros.heard("/tf", tf_message)
+    scene.sightings, scene.actions = [], [sense]
+    scene.start("r1", compass=False, **ONE)
+    scene.ros.wait_for(is_placed)
+
+
+def test_a_robot_with_odometry_messages_and_fixed_sensors_does_not_read_tf(scene, tf_message):
+    def is_read():
+        return scene.ros.node.count_subscribers("/tf")
+
+    scene.start("r1", **ONE)
+    scene.ros.wait_for(is_read)
+    scene.velocities = {"r1": (0.0, 0.0)}
+    scene.ros.wait_for(lambda: not is_read())
 
 
 def test_a_tf_for_each_robot_stamped_ahead(scene, tf_message):

@@ -1,4 +1,4 @@
-"""Shortcuts for the messages that fill a bag: odometry, orientations and true poses.
+"""Shortcuts for the messages that fill a bag: odometry, orientations, tf and true poses.
 
 `rosbags` builds a dozen objects for one odometry message, of which we need fifteen numbers. Each
 function here gives what `rosbags` and `messages` would, five times faster. It takes only
@@ -10,7 +10,7 @@ from __future__ import annotations
 import struct
 from functools import lru_cache
 
-from bearing_localization.fleet.readings import Imu, Odometry, TruePosition
+from bearing_localization.fleet.readings import Imu, Joint, Odometry, Transforms, TruePosition
 
 _LITTLE_ENDIAN = b"\x00\x01"
 _STAMP = struct.Struct("<4xiI")
@@ -19,6 +19,7 @@ _LENGTH = struct.Struct("<I")
 # What follows the frame names is all doubles; those that we skip are written as padding.
 _ODOMETRY = struct.Struct("<3d 4d 280x d 3d 16x d d 48x d 48x d 168x")
 _IMU = struct.Struct("<4d d 56x d 192x")
+_TIME = struct.Struct("<iI")
 _POSE = struct.Struct("<3d 4d")
 
 
@@ -43,6 +44,32 @@ def true_pose(data: bytes) -> TruePosition | None:
     if parts := _split(data, _POSE, 1):
         return TruePosition(parts[0], parts[2][:3], parts[2][3:])
     return None
+
+
+def transforms(data: bytes, topic: str) -> Transforms | None:
+    if data[:2] != _LITTLE_ENDIAN:
+        return None
+    body, end, joints = bytes(data[4:]), _LENGTH.size, []
+    try:
+        for _ in range(_LENGTH.unpack_from(body)[0]):
+            seconds, nanoseconds = _TIME.unpack_from(body, end)
+            parent, end = _frame_at(body, end + _TIME.size)
+            child, end = _frame_at(body, end + -end % 4)
+            end += -end % 8
+            numbers = _POSE.unpack_from(body, end)
+            end += _POSE.size
+            joints.append(
+                (seconds + nanoseconds * 1e-9, Joint(parent, child, numbers[3:], numbers[:3]))
+            )
+    except (struct.error, UnicodeDecodeError):
+        return None
+    return Transforms(topic, tuple(joints))
+
+
+def _frame_at(body: bytes, start: int) -> tuple[str, int]:
+    """Its name, and where that ends."""
+    end = start + _LENGTH.size + _LENGTH.unpack_from(body, start)[0]
+    return body[start + _LENGTH.size : end - 1].decode().removeprefix("/"), end
 
 
 def _split(

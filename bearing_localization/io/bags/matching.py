@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.fleet.readings import Reading, TruePosition
 from bearing_localization.io import messages
 from bearing_localization.io.bags import cdr
-from bearing_localization.io.inputs import IMU, ODOMETRY, converters
+from bearing_localization.io.inputs import IMU, ODOMETRY, TRANSFORMS, converters
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +44,9 @@ def expected_uses(fleet: Fleet) -> Iterator[Use]:
         for source in topics.inputs:
             kinds = converters(source, fleet.network.dimension).items()
             decoders = {kind: Decoder(convert, _SHORTCUTS.get(kind)) for kind, convert in kinds}
+            if source.role == "tf":
+                shortcut = partial(cdr.transforms, topic=source.topic)
+                decoders[TRANSFORMS] = decoders[TRANSFORMS]._replace(shortcut=shortcut)
             yield Use(robot, source.role, source.topic, decoders)
         yield Use(robot, TRUTH, topics.ground_truth, truth)
 

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 _MOST_LISTED = 12
+# A recorded `map → odom` would vie with that of the nodes.
+_NOT_PLAYED = (TRUTH, "tf")
 # Two recorders may note the same message this far apart.
 _ECHO_S = 10.0
 
@@ -51,7 +53,7 @@ class _Source(NamedTuple):
     def robots(self) -> set[str]:
         """Those whose own sensors it holds."""
         uses = (use for each in self.uses.values() for use in each)
-        return {use.robot for use in uses if use.role not in (TRUTH, "tf_static")}
+        return {use.robot for use in uses if use.role not in (TRUTH, "tf_static", "tf")}
 
 
 class Bag:
@@ -98,7 +100,7 @@ class Bag:
             for source in self._sources
             for (_, kind), uses in source.uses.items()
             for use in uses
-            if use.role != TRUTH
+            if use.role not in _NOT_PLAYED
         }
 
     def arrivals(self) -> Iterator[Arrival]:
@@ -123,7 +125,7 @@ class Bag:
     def raw_messages(self) -> Iterator[tuple[float, str, str, bytes]]:
         """The time, topic, type and CDR bytes of the localizers' inputs; never ground truth."""
         for time, (_, kind), data, uses in self._records():
-            if uses[0].role != TRUTH:
+            if uses[0].role not in _NOT_PLAYED:
                 yield time, uses[0].topic, kind, data
 
     def _records(self) -> Iterator[_Record]:

@@ -44,6 +44,10 @@ class Values:
 
     def _setting(self, key: str, node: Node, default: Any) -> Any:
         """The value in its default's type; text that is not of that type is left for `Settings`."""
+        if default == "":
+            if not isinstance(node.value, str):
+                raise self.error(node, f"{key} needs one name: put it in quotes if it holds braces")
+            return self.text(node)
         if not isinstance(node.value, str) or node.value in _NOTHING:
             raise self.error(node, f"{key} needs one value: write it like `{key}: {default}`")
         text = node.value.strip()

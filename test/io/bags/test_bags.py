@@ -279,6 +279,24 @@ def test_shortcuts_agree_with_the_converters(make, shortcut, convert):
         assert shortcut(encode(message, little_endian=False)) is None
 
 
+def test_the_shortcut_for_tf_agrees_with_its_converter():
+    kinds, chance = message_types().types, np.random.default_rng(0)
+    pose = PlanarMessages().truth("r", "map", 1.25, 0.0, 0.0, 0.0).message
+
+    def stamped(length):
+        shift = kinds["geometry_msgs/msg/Vector3"](*chance.normal(size=3))
+        turn = kinds["geometry_msgs/msg/Quaternion"](*chance.normal(size=4))
+        header = kinds["std_msgs/msg/Header"](pose.header.stamp, "/é" + "p" * length)
+        place = kinds["geometry_msgs/msg/Transform"](shift, turn)
+        return kinds["geometry_msgs/msg/TransformStamped"](header, "c" * (length // 2), place)
+
+    message = kinds["tf2_msgs/msg/TFMessage"]([stamped(length) for length in range(17)])
+    data = encode(message)
+    assert cdr.transforms(data, "/tf") == messages.transforms_from(message, "/tf")
+    assert not any(cdr.transforms(data[:end], "/tf") for end in range(len(data)))
+    assert cdr.transforms(encode(message, little_endian=False), "/tf") is None
+
+
 def test_big_endian_messages(tmp_path, read, clean):
     path = record(tmp_path / "bag", drive(), encode=lambda m: encode(m, little_endian=False))
     assert read(path) == clean

@@ -41,6 +41,7 @@ def test_names_lie_under_the_robot_unless_they_are_absolute(load):
     ]
     assert [each.topic for each in r2.inputs] == [
         "/site_a/r2/urdf",
+        "/site_a/r2/tf",
         "/wheels/r2",
         "/site_a/r2/initialpose",
         "/site_a/r2/bearings",
