@@ -53,6 +53,10 @@ class MapToOdom:
             return
         if self._watch is None and not is_named_after(odometry.frame, robot.name):
             self._watch = self._inbox.open(self._kind, self._topic, _SAMPLE, self._on_transforms)
+        if self._publisher is None:  # Before the fix, so that listeners have found it by then.
+            self._publisher = self._node.create_publisher(
+                self._kind, self._topic, topics.reliable(100)
+            )
         if not robot.briefing.has_fix(estimate.covariance):
             return
         if (pose := odom_frame_pose(robot.sensors, estimate, odometry)) is None:
@@ -65,10 +69,6 @@ class MapToOdom:
         )
         set_xyz(transform.transform.translation, pose[0])
         set_xyzw(transform.transform.rotation, pose[1])
-        if self._publisher is None:
-            self._publisher = self._node.create_publisher(
-                self._kind, self._topic, topics.reliable(100)
-            )
         self._sent.append(_mark(transform))
         self._publisher.publish(self._kind(transforms=[transform]))
 

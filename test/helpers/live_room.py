@@ -34,7 +34,8 @@ class LiveRoom:
         self._ros, self._kind, self._camera = ros, kind, camera
         self._steps = self._waited = 0
         self._pace, self._first_image_s = 0 if is_parked else 1, math.inf
-        self._camera_publishers = [
+        self._publishers = [
+            ros.publisher("/tf_static", message_class(TRANSFORMS), topics.LATCHED),
             ros.publisher("/camera/camera_info", message_class("sensor_msgs/msg/CameraInfo")),
             ros.publisher("/detections", message_class(kind)),
         ]
@@ -63,7 +64,9 @@ class LiveRoom:
     def _step(self):
         heard = seconds(self._estimates[-1].header.stamp) if self._estimates else 0
         self._waited += 1
-        if START_S + self._steps / 20 - heard > 0.11 and self._waited < 50:
+        # Until the first transform the clock crawls, so that discovery takes none of its time.
+        is_finding = self._first_image_s < math.inf and not self._transforms
+        if (is_finding or START_S + self._steps / 20 - heard > 0.11) and self._waited < 50:
             return
         self._steps, self._waited = self._steps + 1, 0
         now, t = START_S + self._steps / 20, self._pace * self._steps / 20
@@ -71,7 +74,8 @@ class LiveRoom:
         messages["/odom"].twist.twist.linear.x *= self._pace
         messages["/odom"].twist.twist.angular.z *= self._pace
         self._ros.publish("/clock", Clock(clock=stamp), topics.reliable(10))
-        is_heard = all(each.get_subscription_count() for each in self._camera_publishers)
+        is_heard = all(each.get_subscription_count() for each in self._publishers)
+        is_heard = is_heard and self._estimates and self._ros.node.count_publishers("/tf")
         if is_heard and self._steps % 4 == 0:
             self._first_image_s = min(self._first_image_s, now)
             messages["/camera/camera_info"] = self._camera.info(make)

@@ -15,10 +15,11 @@ from bearing_localization.protocols.tracking.model.state import Belief, Noise
 from bearing_localization.protocols.tracking.model.times import BIAS_S
 
 _NEW_VIEW_M, _NEW_VIEW_RAD = 0.5, 0.25
+_SCALE_MEMORY_S = 600.0
 
 
 class Bias(IntEnum):
-    """The last two have a variance of 1, and are scaled by whoever uses them."""
+    """The last three have a variance of 1, and are scaled by whoever uses them."""
 
     OF_LINE = 0
     """Of a line of sight, as a lens or a reflection causes it."""
@@ -28,7 +29,9 @@ class Bias(IntEnum):
     """A tilt of a robot in a plane."""
     OF_VIEW = 3
     """It stays for as long as the robot does."""
-    CONSTANT = 4
+    OF_SCALE = 4
+    """A constant that views hardly show. Their noise would make it creep, so it slowly fades."""
+    CONSTANT = 5
 
 
 class Block(NamedTuple):
@@ -87,7 +90,7 @@ class Biases:
     def close_unseen(self, now: float) -> None:
         """A constant is kept, or its next sighting would pass for news."""
         for (block, key), time in list(self._used_at.items()):
-            if now - time > 2 * BIAS_S and Bias.CONSTANT not in block.rows:
+            if now - time > 2 * BIAS_S and max(block.rows) < Bias.OF_SCALE:
                 self._close(block, key)
 
     def renewal(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
@@ -101,6 +104,7 @@ class Biases:
             by_line + by_turn,
             moving_s / TILT_MEMORY_S,
             by_turn + way / _NEW_VIEW_M,
+            moving_s / _SCALE_MEMORY_S,
             0.0,
         ]
         return np.array(counts)[self._kinds], self._variances()[:, self._kinds]

@@ -34,8 +34,8 @@ _VIEW = Block("view", (*[Bias.OF_LENS] * 2, *[Bias.OF_VIEW] * 6), most=6)
 _FACING = Block("facing", (Bias.CONSTANT,) * 3, most=8)
 _PLACES = {d: Block("place", (Bias.CONSTANT,) * d, _FACING.most) for d in (2, 3)}
 _MOUNT = Block("mount", (Bias.CONSTANT,) * 3, _VIEW.most)
-_FOCAL = Block("focal length", (Bias.CONSTANT,), _VIEW.most)
-_PRINT = Block("print", (Bias.CONSTANT,), most=1)
+_FOCAL = Block("focal length", (Bias.OF_SCALE,), _VIEW.most)
+_PRINT = Block("print", (Bias.OF_SCALE,), most=1)
 _FLOOR = Block("floor", (Bias.OF_FLOOR,) * 2, most=1)
 
 
