@@ -1,7 +1,7 @@
 """Measures the nodes: python benchmarks/load.py [PART ...]
 
-The parts are cpu, memory, radio, growth, fleets, network and stops. All need Linux and rclpy;
-radio, growth and network also need `ip`, `nft` and network namespaces.
+The parts are cpu, memory, tf, radio, growth, fleets, network and stops. All need Linux and rclpy;
+tf needs tf2_msgs; radio, growth and network also need `ip`, `nft` and network namespaces.
 """
 
 import os
@@ -13,10 +13,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "helpers")
 from hosts import why_impossible
 from load_fleet import fleets, network, stops
 from load_robot import SEALED, cpu, growth, measure_in_fleet, measure_radio, memory, radio
+from load_tf import tf
 
 
 def main(names):
-    parts = {part.__name__: part for part in (cpu, memory, radio, growth, fleets, network, stops)}
+    parts = {
+        part.__name__: part for part in (cpu, memory, tf, radio, growth, fleets, network, stops)
+    }
     if not parts.keys() >= set(names):
         sys.exit(__doc__)
     for name in names or parts:

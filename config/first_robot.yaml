@@ -31,7 +31,6 @@ cameras:
 topics:
   odom: /odom
   initialpose: /initialpose # RViz's "2D Pose Estimate"
-tf_lead_s: 0.1              # so that Nav2 need not wait for map -> odom
 
 # The camera's place on the robot comes from the URDF. Without one, give it here:
 # mounts:

@@ -1,4 +1,4 @@
-"""A fleet's nodes on this host, fed by `ros2 bag play --clock`."""
+"""A fleet's nodes on this host, fed by one bag or several, on /clock."""
 
 from launch import LaunchDescription
 

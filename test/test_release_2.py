@@ -23,7 +23,8 @@ FLEETS, RUN = STORED / "fleets", STORED / "run"
 FLAGS = {"up": "--namespace", "import": "--no-compass"}
 JSON_KEYS = {"check": "unknown_headings suspects", "solve": "estimates suspects"}
 REPLAY_KEYS = "heading_rmse_deg suspects warnings"
-SETTINGS = {"compass": True, "anchor_sigma_m": 0.0, "tf_lead_s": 0.0}
+# The default of `tf_lead_s` is left open: that of this release made Nav2 abort its goals.
+SETTINGS = {"compass": True, "anchor_sigma_m": 0.0}
 EQUIPMENT_PARAMETERS = {
     "topics.odom": "/odometry/{name}",
     "topics.imu": "none",
@@ -183,6 +184,7 @@ def test_parameters_and_their_defaults(ros, kind):
     node = ros.add(kind, "/r1", **STRUCTURE_PARAMETERS, **EQUIPMENT_PARAMETERS)
     declared = {name: given.value for name, given in node.get_parameters_by_prefix("").items()}
     assert {**SETTINGS, **EQUIPMENT_PARAMETERS}.items() <= declared.items()
+    assert "tf_lead_s" in declared
     assert ("yaw_drift_dps" in declared) == (kind == "bearing_sensor")
 
 

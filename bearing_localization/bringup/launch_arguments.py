@@ -19,7 +19,7 @@ DESCRIPTIONS = {
     "use_sim_time": "Follow /clock.",
     "record": "Record a bag into this new folder.",
     "rviz": "Show the monitor's markers in RViz.",
-    "bag": "The bag to play.",
+    "bag": "The bag to play, or several with commas between them.",
     "rate": "How many times faster than real time the bag plays.",
     "world": "The SDF world, or `none` if you start Gazebo yourself.",
     "bridge": "A ros_gz_bridge config file, or `none` if you start the bridge yourself.",
@@ -65,3 +65,14 @@ class Arguments:
         if not (path := self.path(name)).exists():
             raise InputError(f"{path} does not exist: check the argument {name}")
         return path
+
+    def all_existing(self, name: str) -> list[Path]:
+        """One path, or a list with commas or else spaces between them."""
+        if os.path.exists(self.path(name)):
+            return [self.path(name)]
+        text = self.text(name).removeprefix("[").removesuffix("]")
+        parts = text.split("," if "," in text else None) or [""]
+        singles = [Arguments({name: part.strip(" '\"")}) for part in parts]
+        if "," not in text and not singles[0].path(name).exists():
+            singles = [self]  # A mistyped path with a space in it is no list.
+        return [single.existing(name) for single in singles]

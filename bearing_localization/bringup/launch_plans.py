@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -61,12 +62,19 @@ def demo(given: Arguments) -> LaunchPlan:
 
 def replay(given: Arguments) -> LaunchPlan:
     played, path = _load(given)
-    bag, rate = given.existing("bag"), given.number("rate", 0.01, 100)
-    if (held := programs.recorded_topics(bag)) is not None:
-        played = played.under(parent_namespace(played, held))
-        _check_for_bearings(bag, held, played)
+    bags, rate = given.all_existing("bag"), given.number("rate", 0.01, 100)
+    listings = [programs.recorded_topics(bag) for bag in bags]
+    held = list(dict.fromkeys(topic for listing in listings for topic in listing or ()))
+    played = played.under(parent_namespace(played, held))
+    if None not in listings:
+        _check_for_bearings(" + ".join(map(str, bags)), held, played)
     plan = _plan(given, played, path, use_sim_time=True)
-    plan.programs.append(programs.player(bag, played, rate))
+    has_tf = any(played.topics_of(name).tf in held for name in played.robots)
+    if len(bags) > 1 or (has_tf and find_spec("rosbags")):
+        plan.programs.append(programs.own_player(bags, path, played, rate))
+    else:
+        plan.programs.append(programs.player(bags[0], played, rate))
+        plan.remarks += ["tf is not played: for that, `pip install rosbags`"] * has_tf
     # Old sightings and a second /clock must not reach robots that are running.
     plan.on_this_host = True
     return plan
@@ -137,7 +145,7 @@ def _viewer(given: Arguments, shown: Fleet, use_sim_time: bool) -> list[Program]
     return [programs.viewer(shown, use_sim_time)] if given.flag("rviz") else []
 
 
-def _check_for_bearings(bag: Path, held: list[str], played: Fleet) -> None:
+def _check_for_bearings(bag: str, held: list[str], played: Fleet) -> None:
     """`ros2 bag play` would play nothing, and not say why."""
     inputs = (each for name in played.robots for each in played.topics_of(name).inputs)
     expected = [each.topic for each in inputs if each.role in SIGHTINGS]

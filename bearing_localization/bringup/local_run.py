@@ -31,7 +31,7 @@ News = tuple[str, Estimate] | VerdictSample
 
 class LocalRun:
     def __init__(
-        self, node: Node, fleet: Fleet, processes: NodeProcesses, stop: StopRequest
+        self, node: Node, fleet: Fleet, processes: NodeProcesses | None, stop: StopRequest
     ) -> None:
         self.node = node
         self.report: dict[str, Any] = {}
@@ -61,7 +61,7 @@ class LocalRun:
                 raise KeyboardInterrupt
             if now >= deadline:
                 break
-        if ended := self._processes.newly_ended():
+        if self._processes is not None and (ended := self._processes.newly_ended()):
             raise ChildProcessError(f"{ended[0]}; its messages are above")
         news, self._news = self._news, []
         return news
@@ -82,8 +82,23 @@ def local_run(fleet: Fleet, plans: list[NodePlan], log_level: str) -> Iterator[L
         StopRequest() as stop,
         on_this_host(),
         NodeProcesses(plans, len(plans) > MOST_PROCESSES, log_level) as processes,
-        ros_session([]),
+        _listener(fleet, processes, stop) as run,
     ):
+        yield run
+
+
+@contextmanager
+def listening_to(fleet: Fleet) -> Iterator[LocalRun]:
+    """Where something else starts the nodes."""
+    with StopRequest() as stop, _listener(fleet, None, stop) as run:
+        yield run
+
+
+@contextmanager
+def _listener(
+    fleet: Fleet, processes: NodeProcesses | None, stop: StopRequest
+) -> Iterator[LocalRun]:
+    with ros_session([]):
         node = Node("bearing_localization_listener")
         try:
             yield LocalRun(node, fleet, processes, stop)

@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import yaml
 
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.io.bags.types import message_types
 from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.ros import topics
 
@@ -23,7 +26,7 @@ _ANY_ROBOT = "ANY_ROBOT"
 
 
 class Program(NamedTuple):
-    """Someone else's program, which the ROS package `package` brings."""
+    """A program that the ROS package `package` brings."""
 
     package: str
     command: list[str]
@@ -41,18 +44,34 @@ def player(bag: Path, played: Fleet, rate: float) -> Program:
     command = ["ros2", "bag", "play", str(bag), "--rate", str(rate), "--delay", str(_DISCOVERY_S)]
     command += ["--clock", str(_CLOCK_HZ * max(rate, 1)), "--disable-keyboard-controls"]
     inputs = (each for name in played.robots for each in played.topics_of(name).inputs)
-    # A recorded `map → odom` would vie with that of the nodes.
     names = dict.fromkeys(each.topic for each in inputs if each.role != "tf")
     return Program("ros2bag", [*command, "--topics", *names], ends_launch=True)
 
 
+def own_player(bags: list[Path], fleet_path: Path, played: Fleet, rate: float) -> Program:
+    """`ros2 bag play` cannot take `map → odom` out of tf, nor on Humble merge bags."""
+    message_types()  # Says what to install, before anything starts.
+    command = [sys.executable, "-m", f"{__package__}.player", *map(str, bags), "--rate", str(rate)]
+    command += ["--fleet", str(fleet_path), "--namespace", played.wiring.namespace or "/"]
+    return Program("bearing_localization", command, ends_launch=True)
+
+
 def recorded_topics(bag: Path) -> list[str] | None:
-    """None for a single file, or a damaged bag."""
+    """None for a damaged bag."""
     try:
+        if bag.is_file():
+            return _topics_in_file(bag)
         about = yaml.safe_load((bag / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
         return [str(item["topic_metadata"]["name"]) for item in about["topics_with_message_count"]]
-    except (OSError, yaml.YAMLError, LookupError, TypeError):
+    except (OSError, yaml.YAMLError, LookupError, TypeError, InputError, ImportError):
         return None
+
+
+def _topics_in_file(bag: Path) -> list[str]:
+    from bearing_localization.io.bags.storage import Storage  # It needs the `bags` extra.
+
+    with TemporaryDirectory(prefix="bearing_localization_") as scratch:
+        return sorted({topic for topic, _ in Storage(bag, Path(scratch)).channels})
 
 
 def recorder(folder: Path, recorded: Fleet, use_sim_time: bool) -> Program:

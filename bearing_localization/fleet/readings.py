@@ -88,7 +88,7 @@ class Calibration(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """The pose of `child` in `parent`."""
+    """The pose of `child` in `parent`. Their names have no leading slash."""
 
     parent: str
     child: str
@@ -106,6 +106,8 @@ class Transforms(NamedTuple):
 
     topic: str
     joints: tuple[tuple[float, Joint], ...]
+    is_own: bool = False
+    """Whether they are known to be this robot's alone, as in its own bag."""
 
 
 class Estimate(NamedTuple):

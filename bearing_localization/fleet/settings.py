@@ -116,7 +116,7 @@ class Settings:
     )
     odom_frame: str = setting("", "Odometry's frame on tf. It may hold `{name}`.")
     base_frame: str = setting("", "The body's frame, which odometry moves. It may hold `{name}`.")
-    tf_lead_s: float = setting(0.0, "How far ahead `map → odom` is stamped.", (0.0, 10.0))
+    tf_lead_s: float = setting(0.5, "How far ahead `map → odom` is stamped.", (0.0, 10.0))
     score_after_s: float = setting(
         0.0, "Seconds at the start of a replay that its score leaves out.", (0.0, 1e6)
     )

@@ -20,6 +20,7 @@ _CAUSES = (
         "unknown_frame",
         "no_transform",
         "other_odometry",
+        "shared_tf",
         "no_orientation",
         "needs_compass",
         "too_old",

@@ -55,7 +55,7 @@ class Localizer(FleetNode):
         period_s = 1 / self.fleet.settings.rate_hz
         self.repeat(period_s, self._step)
         if period_s > READING_PERIOD_S:
-            self.repeat(READING_PERIOD_S, self.read_inbox)
+            self.repeat(READING_PERIOD_S, self._between_rounds)
         self.start_reporting()
         role = "an anchor" if robot.briefing.is_anchor(robot.name) else "a follower"
         settings = ", ".join(f"{key} {value}" for key, value in asdict(self.fleet.settings).items())
@@ -98,6 +98,11 @@ class Localizer(FleetNode):
             self._digested_in = period
             if self._digests.get_subscription_count():
                 self._digests.publish(digest_message(self._robot.digest(now)))
+
+    def _between_rounds(self) -> None:
+        nanoseconds = self.read_inbox()
+        if self._map_to_odom:
+            self._map_to_odom.repeat(nanoseconds)
 
     def _follow_neighbours(self) -> None:
         listens_to, talks_to = self._robot.listens_to(), self._robot.talks_to()

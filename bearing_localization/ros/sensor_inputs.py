@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
 from bearing_localization.fleet.fleet import Fleet
@@ -22,6 +23,7 @@ from bearing_localization.io.inputs import (
     converters,
     hints,
 )
+from bearing_localization.io.messages import transforms_from
 from bearing_localization.ros import topics
 from bearing_localization.ros.inbox import Inbox
 from bearing_localization.ros.interfaces import how_to_install, message_class
@@ -75,8 +77,13 @@ class SensorInputs:
             )
 
     def _take_tf(self, now: float, data: bytes) -> None:
-        if transforms := cdr.transforms(data, self._tf.topic):
-            self._sense(now, transforms)
+        topic = self._tf.topic
+        if (transforms := cdr.transforms(data, topic)) is None:
+            try:
+                transforms = transforms_from(deserialize_message(data, self._tf_kind), topic)
+            except (RuntimeError, ValueError):
+                return  # tf2 cannot read it either.
+        self._sense(now, transforms)
 
     def close(self) -> None:
         while self._open:

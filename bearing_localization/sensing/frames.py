@@ -6,12 +6,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from bearing_localization.fleet.readings import StaticTransforms, Vector
+from bearing_localization.fleet.readings import Joint, Vector
 from bearing_localization.fleet.wiring import is_named_after
 from bearing_localization.geometry.rotations import IDENTITY, compose, from_rpy, invert, rotate
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import quoted
 from bearing_localization.sensing.static_tree import Placement, StaticTree, chained
+from bearing_localization.sensing.validation import check_joint, unit
 
 _OPTICAL_AXES = from_rpy(-math.pi / 2, 0.0, -math.pi / 2)
 _NED_AXES = from_rpy(math.pi, 0.0, math.pi / 2)
@@ -87,20 +88,17 @@ class Frames:
             )
         return "add it under mounts, or join it to base_link on tf_static or tf"
 
-    def take(self, transforms: StaticTransforms) -> None:
-        """As in tf2, a joint that is not finite, or has no rotation, is passed over."""
-        robot = self._robot
-        is_own = self._briefing.has_one_robot or is_named_after(transforms.topic, robot)
-        for joint in transforms.joints:
-            length = math.hypot(*joint.rotation)
-            if 0 < length < math.inf and math.hypot(*joint.offset) < _FARTHEST_MOUNT_M:
-                joint = joint._replace(
-                    parent=joint.parent.removeprefix("/"),
-                    child=joint.child.removeprefix("/"),
-                    rotation=tuple([component / length for component in joint.rotation]),
-                )
-                self._tree.add(joint, is_own or is_named_after(joint.child, robot))
+    def owns(self, name: str) -> bool:
+        """Where a fleet shares tf, only a robot's name tells its topics and frames."""
+        return self._briefing.has_one_robot or is_named_after(name, self._robot)
+
+    def take_static(self, joint: Joint, topic: str) -> None:
+        """Raises `Refusal`."""
+        check_joint(joint)
         self._found.clear()
+        if math.hypot(*joint.offset) < _FARTHEST_MOUNT_M:
+            joint = joint._replace(rotation=unit(joint.rotation, "bad_tf", "a rotation"))
+            self._tree.add(joint, self.owns(topic) or self.owns(joint.child))
 
     def note_odometry_child(self, name: str) -> None:
         """It stands for the body, unless it is joined to base_link or is a mount."""

@@ -5,17 +5,32 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from operator import itemgetter
+from typing import NamedTuple
 
 from bearing_localization.fleet.readings import Joint
 from bearing_localization.geometry.rotations import IDENTITY, slerp
 from bearing_localization.sensing.faults import Refusal, quoted
 from bearing_localization.sensing.frames import Frame, Frames
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S
-from bearing_localization.sensing.static_tree import LONGEST_NAME, Placement, chained
+from bearing_localization.sensing.static_tree import (
+    LONGEST_NAME,
+    Placement,
+    chained,
+    refuse_cycle,
+    two_parents,
+)
 from bearing_localization.sensing.validation import unit
 
 _MOST_JOINTS, _MOST_SAMPLES, _DEEPEST = 2000, 4000, 64
 _stamp_of = itemgetter(0)
+
+
+class Missing(NamedTuple):
+    """A joint that tf does not have for the time that was asked."""
+
+    joint: Joint
+    may_come: bool
+    """False just before its history began."""
 
 
 class MovingJoints:
@@ -40,12 +55,8 @@ class MovingJoints:
                 old = bisect_left(history, stamp - self._keep_s, key=_stamp_of)
                 del history[: max(old, len(history) - _MOST_SAMPLES // 2)]
 
-    def carry(self, name: str) -> bool:
-        """Whether they join that frame to the body."""
-        return self._way_to_body(name) is not None
-
-    def frame_at(self, name: str, stamp: float) -> Frame | Joint | None:
-        """Or the joint that is missing for that time; or None, just before its history began."""
+    def frame_at(self, name: str, stamp: float) -> Frame | Missing | None:
+        """None where they do not join that frame to the body."""
         if (way := self._way_to_body(name)) is None:
             return None
         body, hops = way
@@ -53,10 +64,9 @@ class MovingJoints:
             self._histories.setdefault(child, [self._latest[child]])
         placement: Placement = IDENTITY, (0.0, 0.0, 0.0)
         for child, rigid in hops:
-            if 0 < self._histories[child][0][0] - stamp < ODOMETRY_TIMEOUT_S:
-                return None
             if (moving := self._between(child, stamp)) is None:
-                return self._latest[child][1]
+                is_past = 0 < self._histories[child][0][0] - stamp < ODOMETRY_TIMEOUT_S
+                return Missing(self._latest[child][1], may_come=not is_past)
             placement = chained(moving, chained(rigid, placement))
         return Frame(True, *chained(body[1:], placement))
 
@@ -90,21 +100,16 @@ class MovingJoints:
         return slerp(first, last, share), tuple([a + share * (b - a) for a, b in offsets])
 
     def _link(self, stamp: float, joint: Joint, before: tuple[float, Joint] | None) -> None:
-        name, cure = quoted(joint.child), "stop one of their publishers"
         if before and stamp - before[0] < ODOMETRY_TIMEOUT_S:
             self._disputed_at[joint.child] = stamp
-            parents = f"{quoted(before[1].parent)} and {quoted(joint.parent)}"
-            raise Refusal("bad_tf", f"a transform, as {name} has two parents, {parents}; {cure}")
-        ancestor = joint.parent
-        while ancestor != joint.child and ancestor in self._latest:
-            ancestor = self._latest[ancestor][1].parent
-        if ancestor == joint.child:
-            raise Refusal("bad_tf", f"a transform, as those above {name} form a cycle; {cure}")
+            raise two_parents(before[1], joint)
+        refuse_cycle(joint, lambda name: self._latest[name][1] if name in self._latest else None)
         if len(self._latest) >= _MOST_JOINTS:
             fresh = stamp - self._keep_s
             self._latest = {n: each for n, each in self._latest.items() if each[0] > fresh}
             self._histories = {n: h for n, h in self._histories.items() if n in self._latest}
             self._disputed_at.clear()
         if len(self._latest) >= _MOST_JOINTS or len(joint.parent + joint.child) > 2 * LONGEST_NAME:
+            name = quoted(joint.child)
             raise Refusal("bad_tf", f"{name}, as tf has too many frames, or too long a name")
         self._histories.pop(joint.child, None)

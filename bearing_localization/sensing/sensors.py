@@ -6,7 +6,6 @@ without one it is turned about z by an angle that `tracking` finds.
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 from bearing_localization.fleet.readings import (
@@ -22,19 +21,18 @@ from bearing_localization.fleet.readings import (
     Transforms,
     Vector,
 )
-from bearing_localization.fleet.wiring import is_named_after
 from bearing_localization.sensing.attitude import Attitude
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.cameras import Cameras
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
-from bearing_localization.sensing.frames import BODY, Frame, Frames
+from bearing_localization.sensing.frames import BODY, Frames
 from bearing_localization.sensing.history import ODOMETRY_TIMEOUT_S, Odometer
-from bearing_localization.sensing.moving_joints import MovingJoints
+from bearing_localization.sensing.moving_joints import Missing
 from bearing_localization.sensing.odometry import OdometryReader
 from bearing_localization.sensing.sightings import Ray, Sightings
 from bearing_localization.sensing.static_tree import Placement, is_same_place
-from bearing_localization.sensing.tf_odometry import TfOdometry
-from bearing_localization.sensing.validation import FARTHEST_M, checked_hint, declared, unit
+from bearing_localization.sensing.tf_reader import TfReader
+from bearing_localization.sensing.validation import checked_hint, declared, unit
 
 CLOCK_TOLERANCE_S = 0.3
 _MOST_UNPLACED = 2000
@@ -59,9 +57,8 @@ class Sensors:
         self.odometry = OdometryReader(briefing, self.frames, self.attitude, self.odometer)
         self.latest_odometry: Odometry | None = None
         self._has_odometry_topic: bool = earlier._has_odometry_topic if earlier else False
-        self._has_loose_frame: bool = earlier._has_loose_frame if earlier else False
-        self._tf_odometry = TfOdometry(name, briefing, self.frames)
-        self._joints = MovingJoints(self.frames, keep_s)
+        self._tf: TfReader = TfReader(name, briefing, self.frames, faults, keep_s)
+        self._tf.has_loose_frame = earlier is not None and earlier._tf.has_loose_frame
         self._unplaced: deque[tuple[float, Bearing | Detections]] = deque(maxlen=_MOST_UNPLACED)
         self.hint: Hint | None = None
         """The latest, until the estimator takes it."""
@@ -76,7 +73,7 @@ class Sensors:
     @property
     def wants_tf(self) -> bool:
         """A whole fleet may share tf, so it is read only where it is needed."""
-        return self._has_loose_frame or self._wants_tf_odometry
+        return self._tf.has_loose_frame or self._wants_tf_odometry
 
     @property
     def has_tf_odometry(self) -> bool:
@@ -108,7 +105,7 @@ class Sensors:
                 topic = self.topics.initialpose
                 self.hint = checked_hint(reading, self._briefing.settings)
             elif isinstance(reading, StaticTransforms):
-                self._take_static_transforms(reading)
+                self._take_static_transforms(now, reading)
             elif self.wants_tf:
                 self._take_transforms(now, reading)
         except Refusal as refusal:
@@ -163,16 +160,11 @@ class Sensors:
             name = sightings.cameras.frame_name(reading)
             topic = self.topics.cameras[reading.camera].detections
         try:
-            mount = self.frames.find(name)
-            self._has_loose_frame |= mount is None and bool(name)
-            if mount is None and self._joints.carry(name):
-                found = self._joints.frame_at(name, stamp - sightings.latency_s)
-                if isinstance(found, Joint):
-                    self._wait_for(now, stamp, reading, found)
-                if not isinstance(found, Frame):
-                    return
-                mount = found
-            if isinstance(reading, Bearing):
+            mount = self._tf.mount(name, stamp - sightings.latency_s)
+            if isinstance(mount, Missing):
+                if mount.may_come:
+                    self._wait_for(now, stamp, reading, mount.joint)
+            elif isinstance(reading, Bearing):
                 sightings.take_bearing(stamp, reading, mount)
             else:
                 sightings.take_image(now, stamp, reading, mount)
@@ -191,8 +183,8 @@ class Sensors:
         self._unplaced.append((stamp, reading))
 
     def _take_odometry(self, stamp: float, message: Odometry) -> None:
-        if (odometry := self._tf_odometry.named(message)) is None:
-            if self._tf_odometry.is_running(stamp):
+        if (odometry := self._tf.odometry.named(message)) is None:
+            if self._tf.odometry.is_running(stamp):
                 return
             raise Refusal(
                 "other_odometry",
@@ -204,33 +196,22 @@ class Sensors:
         self.odometry.take(stamp, odometry)
 
     def _take_transforms(self, now: float, transforms: Transforms) -> None:
-        """Where a fleet shares tf, only a robot's name tells its frames from the others'."""
-        robot, topic = self.topics.robot, transforms.topic
-        is_own = self._briefing.has_one_robot or is_named_after(topic, robot)
-        wants_odometry = self._wants_tf_odometry
-        for stamp, joint in transforms.joints:
-            if not (is_own or is_named_after(joint.child, robot)):
-                continue
+        for stamp, joint in self._tf.take(now, transforms, self._wants_tf_odometry):
             try:
-                length = math.hypot(*joint.rotation)
-                if not (0 < length < math.inf and math.hypot(*joint.offset) < FARTHEST_M):
-                    raise Refusal(
-                        "bad_tf",
-                        f"a transform to {quoted(joint.child)} that is not finite, or has no "
-                        "rotation; check its publisher",
-                    )
-                if wants_odometry and self._tf_odometry.is_its(joint):
-                    checked = self.checked_stamp(now, stamp, topic)
-                    if odometry := self._tf_odometry.take(checked, joint):
-                        self.latest_odometry = odometry
-                        self.odometry.take(odometry.stamp, odometry)
-                self._joints.add(stamp or now, joint)
+                checked = self.checked_stamp(now, stamp, transforms.topic)
+                if odometry := self._tf.odometry.take(checked, joint):
+                    self.latest_odometry = odometry
+                    self.odometry.take(odometry.stamp, odometry)
             except Refusal as refusal:
-                self._faults.refuse(now, topic, refusal)
+                self._faults.refuse(now, transforms.topic, refusal)
 
-    def _take_static_transforms(self, transforms: StaticTransforms) -> None:
+    def _take_static_transforms(self, now: float, transforms: StaticTransforms) -> None:
         before = self._places_of_motion_sensors()
-        self.frames.take(transforms)
+        for joint in transforms.joints:
+            try:
+                self.frames.take_static(joint, transforms.topic)
+            except Refusal as refusal:
+                self._faults.refuse(now, transforms.topic, refusal)
         if not all(map(is_same_place, before, self._places_of_motion_sensors())):
             self.is_remounted = True
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from bearing_localization.fleet.readings import Joint, Vector
 from bearing_localization.geometry.rotations import IDENTITY, compose, invert, is_same, rotate
+from bearing_localization.sensing.faults import Refusal, quoted
 
 _MOST_JOINTS = 20_000
 LONGEST_NAME = 255
@@ -27,14 +28,19 @@ class StaticTree:
         self._links: dict[str, list[tuple[str, Placement]]] | None = None
 
     def add(self, joint: Joint, is_own: bool) -> None:
+        """As in tf2, a frame's latest parent counts. Raises `Refusal` for a tree that is broken."""
         joints = self._own if is_own else self._shared
         if len(joints) >= _MOST_JOINTS or len(joint.parent + joint.child) > 2 * LONGEST_NAME:
             return
+        before = joints.get(joint.child, joint)
         if is_own:
+            refuse_cycle(joint, joints.get)
             self.disputed.discard(joint.child)
-        elif joint.child not in self._own and _differ(joints.get(joint.child, joint), joint):
+        elif joint.child not in self._own and _differ(before, joint):
             self.disputed.add(joint.child)
         joints[joint.child], self._links = joint, None
+        if is_own and before.parent != joint.parent:
+            raise two_parents(before, joint)
 
     def around(self, start: str, beyond: str = "") -> Iterator[tuple[str, Placement]]:
         """The frames that are joined to `start`, nearest first, each with `start`'s place in it.
@@ -61,6 +67,20 @@ class StaticTree:
                 links.setdefault(child, []).insert(0, (parent, (rotation, offset)))
                 links.setdefault(parent, []).append((child, back))
         return links
+
+
+def refuse_cycle(joint: Joint, joint_above: Callable[[str], Joint | None]) -> None:
+    above: Joint | None = joint
+    while above and above.parent != joint.child:
+        above = joint_above(above.parent)
+    if above:
+        cause = f"those above {quoted(joint.child)} form a cycle"
+        raise Refusal("bad_tf", f"a transform, as {cause}; stop one of their publishers")
+
+
+def two_parents(one: Joint, other: Joint) -> Refusal:
+    cause = f"{quoted(one.child)} has two parents, {quoted(one.parent)} and {quoted(other.parent)}"
+    return Refusal("bad_tf", f"a transform, as {cause}; stop one of their publishers")
 
 
 def chained(outer: Placement, inner: Placement) -> Placement:

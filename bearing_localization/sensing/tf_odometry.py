@@ -37,7 +37,7 @@ class TfOdometry:
     def is_its(self, joint: Joint) -> bool:
         """Unless it is named, its parent's name must say so: a simulator's truth is on tf too."""
         if self._last:
-            return joint[:2] == self._last[1][:2]
+            return joint.child == self._last[1].child and joint.parent == self._last[1].parent
         parent, child = self._given
         if joint.parent != parent and (parent or "odom" not in joint.parent):
             return False

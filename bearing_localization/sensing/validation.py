@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bearing_localization.fleet.readings import Estimate, Hint, Vector
+from bearing_localization.fleet.readings import Estimate, Hint, Joint, Vector
 from bearing_localization.fleet.settings import Settings
 from bearing_localization.sensing.faults import Refusal, quoted
 
@@ -29,6 +29,15 @@ def unit(vector: Vector, kind: str, what: str) -> Vector:
         flaw = "has zero length" if length == 0 else "is not finite"
         raise Refusal(kind, f"{what} that {flaw}; check its publisher")
     return tuple([component / length for component in vector])
+
+
+def check_joint(joint: Joint) -> None:
+    if not (0 < math.hypot(*joint.rotation) < math.inf and math.hypot(*joint.offset) < FARTHEST_M):
+        raise Refusal(
+            "bad_tf",
+            f"a transform to {quoted(joint.child)} that is not finite, or has no rotation; "
+            "check its publisher",
+        )
 
 
 def check_estimate(estimate: Estimate, frame: str) -> None:

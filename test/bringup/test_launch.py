@@ -100,6 +100,26 @@ def test_gazebo_without_the_simulator(ros):
     stop_cleanly(child, nodes=5)
 
 
+def test_replay_of_two_bags_with_their_odometry_on_tf(ros, tmp_path):
+    pytest.importorskip("rosbags")
+    from sample_bags import FLEET, drive, record, with_odometry_on_tf
+    from tf2_msgs.msg import TFMessage
+
+    (fleet := tmp_path / "fleet.yaml").write_text(FLEET.replace("[r1]", "[r1, r2]"))
+    bags = [
+        str(record(tmp_path / f"bag of {name}", with_odometry_on_tf(drive(6, name), f"{name}/")))
+        for name in ("r1", "r2")
+    ]
+    heard = ros.heard("/tf", TFMessage)
+    child = launch(ros, "replay", fleet=fleet, bag=",".join(bags), rate=3)
+    ros.wait_for(lambda: child.process.poll() is not None)
+    assert child.wait() == 0 and "ERROR" not in child.out + child.err
+    ours = [each for m in heard for each in m.transforms if "map" in each.header.frame_id]
+    assert max(each.transform.translation.x for each in ours) < 10
+    latest = {each.child_frame_id: xyz(each.transform.translation) for each in ours}
+    assert latest == dict.fromkeys(["r1/odom", "r2/odom"], pytest.approx((2, 2, 0), abs=0.05))
+
+
 BESIDE_NAV2 = """
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, LogInfo

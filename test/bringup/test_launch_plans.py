@@ -70,10 +70,23 @@ def test_replay_plays_only_inputs_and_stays_on_this_host(tmp_path):
     assert all(node.parameters["use_sim_time"] for node in planned.nodes)
 
 
+@pytest.mark.parametrize("listed", ["{},{}", "{} {}", "[{}, '{}']"])
+def test_replay_takes_several_bags(tmp_path, listed):
+    pytest.importorskip("rosbags")
+    from sample_bags import FLEET, drive, record
+
+    (fleet := tmp_path / "fleet.yaml").write_text(FLEET)
+    bags = [str(record(tmp_path / name, drive(1))) for name in "ab"]
+    (player,) = plan("replay", fleet=fleet, bag=listed.format(*bags), rate=1).programs
+    assert player.command[3:5] == bags and player.ends_launch
+    with pytest.raises(InputError, match="/missing does not exist"):
+        plan("replay", fleet=fleet, bag=listed.format(bags[0], "missing"), rate=1)
+
+
 def test_a_recording_can_be_replayed_and_scored(tmp_path):
     (recorder,) = plan("fleet", fleet=SURVEY, record=tmp_path / "b", use_sim_time="true").programs
     pattern = recorder.command[recorder.command.index("--regex") + 1]
-    wanted = SURVEY_INPUTS | {"/drone1/ground_truth", "/drone1/estimate", "/diagnostics"}
+    wanted = SURVEY_INPUTS | {"/tf", "/drone1/ground_truth", "/drone1/estimate", "/diagnostics"}
     offered = wanted | {"/drone1/odom/raw", "/x/drone1/odom", "/clock"}
     assert {topic for topic in offered if re.search(pattern, topic)} == wanted
     assert "--use-sim-time" in recorder.command

@@ -141,12 +141,17 @@ def test_demo_of_measured_bearings_ends_near_the_central_answer(ros, fleet, cli,
         assert result["positions"][name] == pytest.approx(position, abs=tolerance)
 
 
-def test_live_replay_waits_for_its_nodes_and_follows_a_robot(ros, fleet, tmp_path):
+@pytest.mark.parametrize("is_on_tf", [False, True])
+def test_live_replay_waits_for_its_nodes_and_follows_a_robot(ros, fleet, tmp_path, is_on_tf):
     pytest.importorskip("rosbags")
+    if is_on_tf:
+        pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs comes with a ROS install")
     import sample_bags
 
     fleet.write_text(sample_bags.FLEET)
-    bag = sample_bags.record(tmp_path / "bag", sample_bags.drive(seconds=10))
+    drive = sample_bags.drive(seconds=10)
+    drive = sample_bags.with_odometry_on_tf(drive) if is_on_tf else drive
+    bag = sample_bags.record(tmp_path / "bag", drive)
     flags = ("--fleet", fleet, "--out", tmp_path / "out", "--json", "--live", "--rate", 100)
     child = ros.start(*live.CLI, "replay", bag, *flags)
     assert child.wait() == 0, child.err

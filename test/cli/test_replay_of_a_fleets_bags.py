@@ -5,7 +5,7 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from sample_bags import FLEET, START, blank, drive, record, stamped_at
+from sample_bags import FLEET, START, blank, drive, record, stamped_at, with_odometry_on_tf
 
 from bearing_localization.io.bags.writer import PlanarMessages
 
@@ -73,6 +73,13 @@ def test_each_robots_own_bag_says_what_its_shared_topics_mean(replay):
     fleet = TWO + "topics: {odom: /odom}\n"
     result = replay(fleet, with_camera("r1", 1.0), with_camera("r2", -2.0)).json
     assert result["rmse"] < 0.05 and result["warnings"] == []
+
+
+def test_so_does_it_say_whose_odometry_is_on_tf(replay):
+    one, other = (with_odometry_on_tf(drive(7, name)) for name in ("r1", "r2"))
+    result = replay(TWO, one, other).json
+    assert result["rmse"] < 0.05 and result["warnings"] == []
+    assert "may be any robot's" in str(replay(TWO, in_order(one + other)).json["warnings"])
 
 
 def test_a_fleet_under_a_parent_namespace(replay):

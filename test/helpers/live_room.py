@@ -50,7 +50,7 @@ class LiveRoom:
             return math.inf
         (latest,) = self._transforms[-1].transforms
         assert (latest.header.frame_id, latest.child_frame_id) == ("map", "odom")
-        t, transform = self._pace * (seconds(latest.header.stamp) - START_S), latest.transform
+        t, transform = self._pace * self._steps / 20, latest.transform
         in_odom = xyz(tag_room.odometry(t, make).pose.pose.position)
         place = Rotation.from_quat(xyzw(transform.rotation)).apply(in_odom) + xyz(
             transform.translation
@@ -58,8 +58,9 @@ class LiveRoom:
         return math.dist(place, (*tag_room.true_pose(t)[:2], 0))
 
     def seconds_to_first_tf(self):
-        """From the first image, on the /clock, and with `tf_lead_s` on top."""
-        return seconds(self._transforms[0].transforms[0].header.stamp) - self._first_image_s
+        """From the first image, on the /clock."""
+        stamp = seconds(self._transforms[0].transforms[0].header.stamp)
+        return stamp - tag_room.FLEET.settings.tf_lead_s - self._first_image_s
 
     def _step(self):
         heard = seconds(self._estimates[-1].header.stamp) if self._estimates else 0

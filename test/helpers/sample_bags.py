@@ -34,6 +34,24 @@ def drive(seconds=10, robot="r1", truth=True, heading=0.0):
     return stamped
 
 
+def with_odometry_on_tf(stamped, prefix=""):
+    """And with the `map → odom` of the localizer that ran then, which was 50 m wrong."""
+    result = []
+    for nanoseconds, topic, message in stamped:
+        if topic.endswith("/odom"):
+            time, topic, message = nanoseconds / 1e9, "/tf", blank("tf2_msgs/msg/TFMessage")
+            for parent, child, x in (
+                ("/map", f"{prefix}odom", 50.0),
+                (f"/{prefix}odom", f"{prefix}base_link", SPEED * (time - START)),
+            ):
+                joint = stamped_at(time, topic, blank("geometry_msgs/msg/TransformStamped")).message
+                joint.header.frame_id, joint.child_frame_id = parent, child
+                joint.transform.translation.x, joint.transform.rotation.w = x, 1.0
+                message.transforms.append(joint)
+        result.append(Stamped(nanoseconds, topic, message))
+    return result
+
+
 def record(path, stamped, storage="mcap", compression="none", version=8, encode=None):
     """`encode` turns a message into its bytes."""
     types = message_types()

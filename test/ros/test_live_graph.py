@@ -189,6 +189,43 @@ def test_a_robot_with_odometry_messages_and_fixed_sensors_does_not_read_tf(scene
     scene.ros.wait_for(lambda: not is_read())
 
 
+@pytest.mark.parametrize("rate_hz", [0.5, 2.0, 9.0, 50.0])
+def test_nav2_can_look_up_the_present_at_any_rate_until_the_fix_is_lost(scene, tf_message, rate_hz):
+    def can_look_up_now():
+        """tf2 interpolates between the stamps that it has, and never extrapolates."""
+        stamps = [seconds_of(each) for message in heard for each in message.transforms]
+        assert stamps == sorted(set(stamps))
+        return bool(stamps) and stamps[0] <= scene.time <= stamps[-1]
+
+    heard, answers = scene.ros.heard("/tf", tf_message), []
+    scene.velocities = {"r1": (0.05, 0.0)}
+    scene.start("r1", rate_hz=rate_hz, lost_sigma_m=0.3, **ONE)
+    scene.ros.wait_for(can_look_up_now)
+    scene.actions = [lambda: answers.append(can_look_up_now())]
+    scene.run(8)
+    assert all(answers)
+    scene.sightings = []
+    scene.ros.wait_for(lambda: not answers[-1])
+
+
+def test_tf_in_the_other_byte_order(scene, tf_message):
+    pytest.importorskip("rosbags")
+    from sample_bags import drive, with_odometry_on_tf
+
+    from bearing_localization.io.bags.types import message_types
+
+    def send():
+        stamp, kind = message.transforms[1].header.stamp, message.__msgtype__
+        stamp.sec, stamp.nanosec = scene.stamp.sec, scene.stamp.nanosec
+        data = message_types().serialize_cdr(message, kind, little_endian=False)
+        for each in (data, data[:20]):
+            scene.ros.publisher("/tf", tf_message).publish(bytes(each))
+
+    message, scene.actions = with_odometry_on_tf(drive(0))[0].message, [send]
+    scene.start("r1", **ONE)
+    scene.ros.wait_for(lambda: scene.nodes["r1"]._robot.sensors.has_tf_odometry)
+
+
 def test_a_tf_for_each_robot_stamped_ahead(scene, tf_message):
     drive_with_one_frame_name(scene)
     heard = {name: scene.ros.heard(f"/{name}/tf", tf_message) for name in ("r1", "r2")}

@@ -65,7 +65,7 @@ def problems(robot):
 def test_a_chain_of_joints_also_through_a_sibling_of_the_body():
     robot = robot_with(
         joint("r/base_footprint", "r/base_link", (0.1, 0, 0.2), (0, 0, 10)),
-        joint("r/base_footprint", "/r/mast", (0.3, 0.1, 0.5), (5, -20, 60)),
+        joint("r/base_footprint", "r/mast", (0.3, 0.1, 0.5), (5, -20, 60)),
         joint("r/mast", "r/lens_optical", (0.05, 0, 0.1), OPTICAL),
     )
     ray = rays(robot, ("7", RIGHT), frame="r/lens_optical")["a"]

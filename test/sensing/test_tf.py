@@ -88,6 +88,13 @@ def test_on_a_shared_tf_only_frames_with_its_name_are_its_own():
     assert not is_taken("s/odom", "s/base_link") and not is_taken()
 
 
+def test_odometry_that_may_be_any_robots_is_named():
+    drive(robot := robot_of(["r", "s"]), "s/odom", "s/base_link")
+    assert not robot.faults.counts
+    drive(robot := robot_of(["r", "s"]))
+    assert "'odom' → 'base_link', which may be any robot's" in problems(robot)["shared_tf"]
+
+
 def test_messages_replace_it_and_tf_is_then_left_unread():
     robot = robot_of()
     drive(robot)
@@ -181,6 +188,22 @@ def test_a_broken_tree_gets_one_line_and_the_robot_goes_on(bad, line):
     assert len(head.look(3)) == 1
 
 
+@pytest.mark.parametrize(
+    ("bad", "line"),
+    [
+        ([joint("a", "b"), joint("c", "b")], "'b' has two parents, 'a' and 'c'"),
+        ([joint("foot", "base_link")], "form a cycle"),
+        ([joint("pan", "camera", (0, math.inf, 0))], "not finite"),
+    ],
+)
+def test_so_does_a_broken_static_tree(bad, line):
+    head = Head()
+    head.robot.sense(START, StaticTransforms("/tf_static", bad))
+    assert line in problems(head.robot)["bad_tf"]
+    head.move(1)
+    assert len(head.look(1)) == 1
+
+
 def test_a_joint_with_two_parents_is_not_used_meanwhile():
     head = Head()
     send(head.robot, 0.1, joint("arm", "pan"))
@@ -193,6 +216,6 @@ def test_a_flood_of_frames_takes_bounded_memory():
     for step in range(1, 300):
         head.move(step / 10)
         send(head.robot, step / 10, *[joint("base_link", f"x{step}_{n}") for n in range(20)])
-    joints = head.robot.sensors._joints
+    joints = head.robot.sensors._tf._joints
     assert len(joints._latest) <= 2000 and len(joints._histories["pan"]) < 150
     assert len(head.look(29.9)) == 1

@@ -32,6 +32,8 @@ class Use(NamedTuple):
     role: str
     topic: str
     decoders: Mapping[str, Decoder]
+    is_alone: bool = False
+    """Whether the bag holds no other robot's topics."""
 
 
 def expected_uses(fleet: Fleet) -> Iterator[Use]:
@@ -69,7 +71,8 @@ def matched(
     # In one robot's own bag, a topic such as /tf_static speaks of that robot alone.
     present = {each[0].robot for each in uses.values() if each[0].robot == each[-1].robot}
     return {
-        channel: [use for use in each if use.robot in present] or each
+        channel: [use._replace(is_alone=len(present) == 1) for use in each if use.robot in present]
+        or each
         for channel, each in uses.items()
     }
 

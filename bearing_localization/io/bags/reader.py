@@ -11,11 +11,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet
-from bearing_localization.fleet.readings import Arrival
+from bearing_localization.fleet.readings import Arrival, Transforms
 from bearing_localization.fleet.wiring import SIGHTINGS
 from bearing_localization.io.bags.matching import (
     TRUTH,
@@ -26,7 +26,7 @@ from bearing_localization.io.bags.matching import (
     renamed,
 )
 from bearing_localization.io.bags.types import message_types
-from bearing_localization.io.inputs import BEARING, hints, parent_namespace
+from bearing_localization.io.inputs import BEARING, TRANSFORMS, hints, parent_namespace
 from bearing_localization.io.outputs import progress_bar
 
 if TYPE_CHECKING:
@@ -36,8 +36,6 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 _MOST_LISTED = 12
-# A recorded `map → odom` would vie with that of the nodes.
-_NOT_PLAYED = (TRUTH, "tf")
 # Two recorders may note the same message this far apart.
 _ECHO_S = 10.0
 
@@ -100,7 +98,7 @@ class Bag:
             for source in self._sources
             for (_, kind), uses in source.uses.items()
             for use in uses
-            if use.role not in _NOT_PLAYED
+            if use.role != TRUTH
         }
 
     def arrivals(self) -> Iterator[Arrival]:
@@ -118,6 +116,8 @@ class Bag:
                     except (SerdeError, IndexError, AssertionError):
                         undecodable[topic] += 1
                         break
+                if isinstance(content, Transforms) and use.is_alone:
+                    content = content._replace(is_own=True)
                 yield Arrival(time, use.robot, content)
         for topic, count in undecodable.items():
             _log.warning("%s: skipped %d messages that cannot be decoded", topic, count)
@@ -125,8 +125,25 @@ class Bag:
     def raw_messages(self) -> Iterator[tuple[float, str, str, bytes]]:
         """The time, topic, type and CDR bytes of the localizers' inputs; never ground truth."""
         for time, (_, kind), data, uses in self._records():
-            if uses[0].role not in _NOT_PLAYED:
+            if uses[0].role == "tf":
+                data = self._without_localization(data)
+            if uses[0].role != TRUTH and data:
                 yield time, uses[0].topic, kind, data
+
+    def _without_localization(self, data: bytes) -> bytes:
+        """A recorded `map → odom` would vie with that of the nodes. Empty if nothing is left."""
+        from rosbags.serde import SerdeError
+
+        frame = self.fleet.settings.frame
+        if frame.encode() not in bytes(data):
+            return data
+        try:
+            message: Any = self._types.deserialize_cdr(data, TRANSFORMS)
+        except (SerdeError, IndexError, AssertionError):
+            return b""
+        kept = [each for each in message.transforms if each.header.frame_id.lstrip("/") != frame]
+        message.transforms = kept
+        return bytes(self._types.serialize_cdr(message, TRANSFORMS)) if kept else b""
 
     def _records(self) -> Iterator[_Record]:
         with progress_bar(self._paths[0].name, math.ceil(self.end - self.start), " s") as bar:
