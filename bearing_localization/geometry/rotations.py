@@ -53,6 +53,10 @@ def from_rpy(roll: float, pitch: float, yaw: float) -> Vector:
     return compose(about_z, compose(about_y, about_x))
 
 
+OPTICAL_AXES = from_rpy(-math.pi / 2, 0.0, -math.pi / 2)
+"""Of a camera, in its link."""
+
+
 def yaw_of(rotation: Vector) -> float:
     """Where the x axis points, counter-clockwise about z."""
     x, y, z, w = rotation

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -27,7 +26,6 @@ _LEAST_OUTLIERS = 4
 _MOSTLY = 0.6
 # A moved anchor must leave less than this share of its lines' misses.
 _CURED_SHARE = 0.25
-_SAME_PLACE_SHARE = 0.1
 _LEAST_CROSSING = math.sin(math.radians(8)) ** 2
 
 
@@ -82,28 +80,6 @@ def gross_offset(anchor: int, recent: Misses, guesses: list[np.ndarray]) -> np.n
         return float(np.linalg.norm(Sight.along(directions, gaps + offset).angles))
 
     return next((guess for guess in guesses if miss(guess) < _CURED_SHARE * miss(0.0)), None)
-
-
-def misplaced(
-    briefing: Briefing, offsets: Mapping[str, np.ndarray], places: Mapping[str, np.ndarray]
-) -> list[Suspect]:
-    suspects = []
-    for name, offset in offsets.items():
-        size, place = float(np.linalg.norm(offset)), places[name] + offset
-        near = ", ".join(f"{round(x, 2) + 0:g}" if abs(x) < 1e4 else f"{x:.2f}" for x in place)
-        other = min(places, key=lambda anchor: math.dist(places[anchor], place))
-        is_in_its_place = math.dist(places[other], place) < _SAME_PLACE_SHARE * size
-        if name in briefing.moving_anchors:
-            detail = f"{name} seems to be {size:.2g} m from the pose that it reports, near ({near})"
-            detail += ": check its receiver"
-        elif is_in_its_place and other in offsets:
-            detail = f"{' and '.join(sorted([name, other]))} seem swapped: exchange their positions"
-            detail += " in the fleet file, or their tags"
-        else:
-            detail = f"{name} seems to stand {size:.2g} m from its listed position, near ({near})"
-            detail += ": survey it again"
-        suspects.append(Suspect(name, "position", detail))
-    return suspects
 
 
 def wrong_sightings(nodes: Nodes, line: tuple[int, int], recent: Misses) -> Suspect:

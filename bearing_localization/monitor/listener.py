@@ -15,6 +15,7 @@ from bearing_localization.fleet.readings import (
     Transforms,
     Vector,
 )
+from bearing_localization.fleet.suspects import FLEET, Suspect
 from bearing_localization.monitor.live_network import live_network
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.protocols.digest import Digest, unpack
@@ -74,7 +75,7 @@ class Listener:
             self.faults.refuse(now, self.briefing.wiring.of(name).digest, refusal)
             return
         robot = self.robots[name]
-        own = [suspect for suspect in digest.suspects if suspect.name == name]
+        own = [suspect for suspect in digest.suspects if self._may_blame(name, suspect)]
         stamp = min(digest.stamp + robot.clock.offset, now)
         robot.digest = digest = digest._replace(stamp=stamp, suspects=own)
         robot.unread.append(digest)
@@ -83,6 +84,12 @@ class Listener:
             if kind in self.faults.counts or len(self.faults.counts) < _MOST_KINDS:
                 self.faults.record(now, kind, detail, count)
         self._see(name, digest.latest_rays().items(), digest.velocity)
+
+    def _may_blame(self, name: str, suspect: Suspect) -> bool:
+        """A robot speaks of itself, and of the map that it drives in."""
+        if suspect.part == "position":
+            return suspect.name in self.briefing.fixed_anchors
+        return suspect.name == (FLEET if suspect.part == "map" else name)
 
     def has_digest(self, name: str) -> bool:
         return self.robots[name].fresh_digest(self._time) is not None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.fleet.suspects import Suspect, misplaced
 from bearing_localization.monitor import culprits
 from bearing_localization.monitor.misses import Misses, Nodes, headings_of, misses_of
 from bearing_localization.monitor.protection import Protection, protections
@@ -146,14 +146,23 @@ class Window:
             for name in briefing.moving_anchors
             if (estimate := self._robots[name].estimate)
         }
-        suspects = culprits.misplaced(briefing, offsets, places)
+        digests = {name: self._robots[name].fresh_digest(now) for name in nodes.followers}
+        # What a robot with a doubtful set-up sees is no evidence against anybody else.
+        unsure = [nodes.numbers[name] for name, each in digests.items() if each and each.is_unsure]
+        excused = {*unsure, *recent.targets[np.isin(recent.observers, unsure)].tolist()}
+        suspects = misplaced(offsets, places, briefing.moving_anchors)
+        suspects = [each for each in suspects if nodes.numbers[each.name] not in excused]
+        told = [suspect for each in digests.values() if each for suspect in each.suspects]
+        named = {*offsets, *(suspect.name for suspect in told if suspect.part == "position")}
         for line in culprits.outlying_lines(recent):
-            if not any(nodes.names[end] in offsets or contradicted[end] for end in line):
+            if not any(
+                nodes.names[end] in named or contradicted[end] or end in unsure for end in line
+            ):
                 suspects.append(culprits.wrong_sightings(nodes, line, recent))
-        for name in nodes.followers:
-            if not contradicted[nodes.numbers[name]] and (suspect := self._steps[name].suspect()):
+        for number, name in enumerate(nodes.followers):
+            if not (contradicted[number] or number in unsure) and (
+                suspect := self._steps[name].suspect()
+            ):
                 suspects.append(suspect)
-            if digest := self._robots[name].fresh_digest(now):
-                # A wrong anchor can make a good compass look wrong.
-                suspects += [s for s in digest.suspects if s.part != "heading" or not offsets]
-        return suspects
+        # A wrong anchor can make a good compass look wrong.
+        return suspects + [each for each in told if each.part != "heading" or not offsets]

@@ -81,6 +81,8 @@ class Digest(NamedTuple):
     faults: list[tuple[str, int, str]]
     """Of its sensors since the last digest: the kind, how many, and the latest detail."""
     rangings: Sequence[Ranging] = ()
+    is_unsure: bool = False
+    """Whether its own set-up may be why its sightings miss."""
 
     def latest_rays(self) -> dict[str, Ray]:
         d = len(self.travel)
@@ -178,6 +180,7 @@ def unpack(data: bytes, dimension: int) -> Digest:
         stamp, targets, velocity, travel, insight, suspects, cause, faults, *rangings = json.loads(
             header
         )
+        is_unsure = rangings[:1] == [True]
         rays = np.frombuffer(rows, "<f4").reshape(-1, 2 + 2 * dimension)
         digest = Digest(
             _numbers([stamp], 1)[0],
@@ -189,7 +192,8 @@ def unpack(data: bytes, dimension: int) -> Digest:
             [Suspect(*map(_line, suspect)) for suspect in suspects],
             _line(cause),
             [(_line(kind), int(*_numbers([n], 1)), _line(detail)) for kind, n, detail in faults],
-            [_ranging(fields, dimension) for fields in rangings],
+            [_ranging(fields, dimension) for fields in rangings[is_unsure:]],
+            is_unsure,
         )
         _require(np.isin(digest.rays[:, 0], range(len(targets))).all())
         _require(all(suspect.part in PARTS for suspect in digest.suspects))
@@ -201,7 +205,7 @@ def unpack(data: bytes, dimension: int) -> Digest:
 
 
 def _header(digest: Digest) -> bytes:
-    stamp, targets, _, velocity, travel, insight, suspects, cause, faults, rangings = digest
+    stamp, targets, _, velocity, travel, insight, suspects, cause, faults, rangings, _ = digest
     rounded = insight and _rounded(insight)
     lines = [[text[:_LONGEST_LINE] for text in suspect] for suspect in suspects]
     news = [(kind, count, detail[:_LONGEST_LINE]) for kind, count, detail in faults]
@@ -215,6 +219,7 @@ def _header(digest: Digest) -> bytes:
         cause[:_LONGEST_LINE],
         news,
     ]
+    fields += [True] * digest.is_unsure
     fields += [[r.target, *_rounded([r.age, *r.offset, *r.gap, *r[4:]])] for r in rangings]
     return json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode() + b"\n"
 

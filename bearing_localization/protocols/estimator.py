@@ -72,6 +72,10 @@ class Estimator(ABC):
         """The faults that it has found in the robot's own sensors."""
         return []
 
+    def is_unsure(self) -> bool:
+        """Whether the robot's own set-up may be why sightings miss."""
+        return False
+
     def _estimate(self, now: float, position: np.ndarray, covariance: np.ndarray) -> Estimate:
         """With the robot's own orientation passed on."""
         frame, sensors = self._context.briefing.settings.frame, self._context.sensors

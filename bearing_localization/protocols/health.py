@@ -27,7 +27,7 @@ _CAUSES = (
         "illegal_target",
     ),
     *("no_camera_info", "uncalibrated", "unknown_lens"),
-    *("silent_neighbour", "no_fix", "bad_bearing", "bad_pixel", "no_bearings"),
+    *("wrong_set_up", "silent_neighbour", "no_fix", "bad_bearing", "bad_pixel", "no_bearings"),
 )
 
 

@@ -162,7 +162,7 @@ class Robot:
         faults = self._digester.new_faults(self._sensor_faults)
         insight, no_rays = self._estimator.insight(), np.empty(0)
         digest = Digest(now, [], no_rays, velocity, travel, insight, suspects, cause, faults)
-        return self._digester.filled(digest)
+        return self._digester.filled(digest._replace(is_unsure=self._estimator.is_unsure()))
 
     def health(self, now: float) -> Health:
         return assess(self._context, self._estimator, self.estimate, self._started_at, now)

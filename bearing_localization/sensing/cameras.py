@@ -42,6 +42,15 @@ class Sighting(NamedTuple):
     tag: Vector = ()
     """Where it ends on the target's body, if off the centre."""
     square: Square | None = None
+    calibration: Calibration | None = None
+    """Where it was a pixel."""
+    is_tag: bool = False
+    is_rectified: bool = False
+
+    @property
+    def pixel(self) -> float:
+        """The angle of one; zero without pixels."""
+        return pixel_angle(self.calibration) if self.calibration else 0.0
 
 
 class Cameras:
@@ -115,7 +124,8 @@ class Cameras:
                 self._faults.refuse(now, camera.detections, refusal)
                 continue
             place = tag.xyz if any(tag.xyz) else ()
-            sighting = Sighting(tag.name, name, frame, centre, place, square)
+            origin = calibration, bool(detection.corners), is_rectified
+            sighting = Sighting(tag.name, name, frame, centre, place, square, *origin)
             by_target.setdefault(tag.name, []).append(sighting)
         return [self._as_one(sightings) for sightings in by_target.values()]
 

@@ -8,13 +8,19 @@ from typing import NamedTuple
 
 from bearing_localization.fleet.readings import Joint, Vector
 from bearing_localization.fleet.wiring import is_named_after
-from bearing_localization.geometry.rotations import IDENTITY, compose, from_rpy, invert, rotate
+from bearing_localization.geometry.rotations import (
+    IDENTITY,
+    OPTICAL_AXES,
+    compose,
+    from_rpy,
+    invert,
+    rotate,
+)
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import quoted
 from bearing_localization.sensing.static_tree import Placement, StaticTree, chained
 from bearing_localization.sensing.validation import check_joint, unit
 
-_OPTICAL_AXES = from_rpy(-math.pi / 2, 0.0, -math.pi / 2)
 _NED_AXES = from_rpy(math.pi, 0.0, math.pi / 2)
 _FORWARD_RIGHT_DOWN = from_rpy(math.pi, 0.0, 0.0)
 _NO_OFFSET = (0.0, 0.0, 0.0)
@@ -153,4 +159,4 @@ class Frames:
 
 
 def _optical(frame: Frame) -> Frame:
-    return frame._replace(rotation=compose(frame.rotation, _OPTICAL_AXES))
+    return frame._replace(rotation=compose(frame.rotation, OPTICAL_AXES))

@@ -66,6 +66,7 @@ class Sightings:
         self._topics = briefing.wiring.of(name)
         self._bearing_frame, self._upwardness = "", 0.0
         self._waiting: deque[tuple[float, str, Sighting]] = deque()
+        self._raw: deque[tuple[float, Sighting]] = deque(maxlen=_MOST_WAITING)
 
     @property
     def upward_frame(self) -> str | None:
@@ -88,6 +89,12 @@ class Sightings:
             else:
                 rays.append((sighting.target, ray))
         return rays
+
+    def take_raw(self) -> list[tuple[float, Sighting]]:
+        """New sightings as the sensor made them, with only their declared latency taken off."""
+        raw = list(self._raw)
+        self._raw.clear()
+        return raw
 
     def take_bearing(self, stamp: float, bearing: Bearing, frame: Frame | None) -> None:
         target = bearing.target
@@ -127,8 +134,9 @@ class Sightings:
             self._bearing_frame = sighting.frame_name
             upward = direction[-1] * (len(direction) == 3)
             self._upwardness += _UPWARD_RATE * (upward - self._upwardness)
-        sighting = Sighting(*sighting[:3], direction, *sighting[4:])
+        sighting = sighting._replace(direction=direction)
         self._waiting.append((stamp - self.latency_s, topic, sighting))
+        self._raw.append((stamp - self._briefing.settings.bearing_latency_s, sighting))
 
     def _require_heading_for(self, frame: Frame) -> None:
         """Without a compass, only a follower finds its heading, and only that of its body."""

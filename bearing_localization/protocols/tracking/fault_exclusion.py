@@ -32,14 +32,14 @@ class FaultExclusion:
     def exclude(self, now: float, anchor: str, pull: float) -> None:
         """`pull` is how far the anchor has drawn this robot, in metres."""
         self._own = now, Exclusion(key_of(anchor), pull)
-        self._do_without(now, anchor, pull)
+        self.do_without(now, anchor, pull)
 
     def take_pull(self, now: float, neighbourhood: Neighbourhood) -> float:
         """How far newly excluded anchors may have drawn this robot."""
         for neighbour in neighbourhood.members.values():
             told = neighbour.note.exclusion if neighbour.note else None
             if told and now - neighbour.noted_at < MOMENT_S and told.anchor in self._anchors:
-                self._do_without(now, self._anchors[told.anchor], abs(told.pull))
+                self.do_without(now, self._anchors[told.anchor], abs(told.pull))
         pull, self._unheeded = self._unheeded, 0.0
         return pull
 
@@ -54,7 +54,7 @@ class FaultExclusion:
             and not (each.end.is_peer and now - self._let_go_at < MOMENT_S)
         ]
 
-    def _do_without(self, now: float, anchor: str, pull: float) -> None:
+    def do_without(self, now: float, anchor: str, pull: float) -> None:
         if self._excluded_until.get(anchor, -math.inf) < now:
             self._unheeded = max(self._unheeded, pull)
             self._let_go_at = now

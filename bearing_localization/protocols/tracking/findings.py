@@ -6,6 +6,8 @@ import math
 
 from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.geometry.angles import wrap
+from bearing_localization.protocols.diagnosis.candidates import LONGEST_LAG_S
+from bearing_localization.protocols.diagnosis.examiner import Examiner
 from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.estimator import Context
 from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
@@ -16,9 +18,10 @@ from bearing_localization.protocols.tracking.model.state import Noise
 from bearing_localization.protocols.tracking.model.times import MOMENT_S
 from bearing_localization.sensing.briefing import VELOCITY_MEMORY_S
 
-_MOST_NAMES = 5
+_MOST_NAMES, _MOST_CAUSES = 5, 3
 _LEAST_LAG_S, _CLEAR_SIGMAS, _MOST_CORRELATION = 0.12, 5.0, 0.5
-_KINDS = {"heading": "wrong_compass", "timing": "late_stamps"}
+_KINDS = {"heading": "wrong_compass", "timing": "late_stamps", "position": "wrong_anchor"}
+_KINDS |= dict.fromkeys(("camera", "odometry", "map"), "wrong_set_up")
 
 
 def learned(kalman: Filter) -> dict[str, float]:
@@ -58,7 +61,14 @@ def insight(kalman: Filter) -> Insight:
     )
 
 
-def suspects(context: Context, kalman: Filter) -> list[Suspect]:
+def suspects(context: Context, kalman: Filter | None, examiner: Examiner) -> list[Suspect]:
+    """A filter learns strange things from a wrong set-up, so then it is not asked."""
+    found = _of_filter(context, kalman) if kalman and not examiner.is_unsure else []
+    found += [*examiner.wrong_anchors.values(), *examiner.set_up]
+    return list({suspect[:2]: suspect for suspect in found}.values())
+
+
+def _of_filter(context: Context, kalman: Filter) -> list[Suspect]:
     found, name, belief = [], context.name, kalman.belief
     if error := kalman.compass.error(belief):
         detail = (
@@ -79,7 +89,7 @@ def suspects(context: Context, kalman: Filter) -> list[Suspect]:
     if (
         is_distinct
         and sees_anchor
-        and abs(lag) > max(_LEAST_LAG_S, _CLEAR_SIGMAS * math.sqrt(variance))
+        and max(_LEAST_LAG_S, _CLEAR_SIGMAS * math.sqrt(variance)) < abs(lag) < LONGEST_LAG_S
     ):
         detail = (
             f"{name}'s sightings are stamped {abs(lag):.2f} s {'late' if lag > 0 else 'early'} "
@@ -90,17 +100,26 @@ def suspects(context: Context, kalman: Filter) -> list[Suspect]:
 
 
 def problems(
-    context: Context, now: float, kalman: Filter | None, exclusion: FaultExclusion
+    context: Context,
+    now: float,
+    kalman: Filter | None,
+    exclusion: FaultExclusion,
+    examiner: Examiner,
 ) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
+    if examiner.causes:
+        found["wrong_set_up"] = (
+            "the sightings do not fit the set-up; drive and turn, to tell why. Perhaps "
+            + "; or ".join(cause.rpartition(": ")[0] for cause in examiner.causes[:_MOST_CAUSES])
+        )
     if excluded := exclusion.excluded(now):
         found["wrong_anchor"] = (
             f"several robots see {', '.join(excluded[:_MOST_NAMES])} away from the listed "
             "position, so it is not used: survey it again"
         )
+    found.update((_KINDS[each.part], each.detail) for each in suspects(context, kalman, examiner))
     if kalman is None:
         return found
-    found.update((_KINDS[each.part], each.detail) for each in suspects(context, kalman))
     trust = kalman.trust
     lines = [line for line in trust.objectors if now - trust.records[line].since > MOMENT_S]
     if lines:

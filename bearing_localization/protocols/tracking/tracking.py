@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from bearing_localization.fleet.readings import POSITION_ONLY, Estimate, Vector
-from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.fleet.suspects import FLEET, Suspect
+from bearing_localization.protocols.diagnosis.examiner import Examiner
 from bearing_localization.protocols.digest import Insight
 from bearing_localization.protocols.estimator import Context, Estimator
 from bearing_localization.protocols.linear.accelerated import Accelerated
@@ -27,6 +28,7 @@ from bearing_localization.protocols.tracking.life_cycle import (
 from bearing_localization.protocols.tracking.model import fusion
 from bearing_localization.protocols.tracking.model.compass import declared_variance
 from bearing_localization.protocols.tracking.model.dead_reckoning import DeadReckoning, dead_reckon
+from bearing_localization.protocols.tracking.model.motion import LAG_SIGMA_S
 from bearing_localization.protocols.tracking.model.noise import NoiseModel
 from bearing_localization.protocols.tracking.model.observations import (
     Observation,
@@ -59,6 +61,7 @@ class Tracking(Estimator):
         self._exclusion = FaultExclusion(context.briefing)
         self._window = Window(context, self._observer, self._noise)
         self._relocalizer = Relocalizer(context.briefing, self._window, self._exclusion)
+        self._examiner = Examiner(context)
         self._rng = generator(context.name)
         self._position, self._no_fix = start, covariance
         self._present: DeadReckoning | None = None
@@ -73,6 +76,12 @@ class Tracking(Estimator):
         self._give_up()
 
     def update(self, now: float) -> Estimate:
+        estimate = self._track(now)
+        self._examiner.update(now, estimate if self._filter else None)
+        self._heed_examiner(now)
+        return self._with_doubt(estimate)
+
+    def _track(self, now: float) -> Estimate:
         present = self._dead_reckon(now)
         self._let_go_of_excluded(now)
         observations = self._exclusion.without_excluded(now, self._observer.take(now))
@@ -97,7 +106,7 @@ class Tracking(Estimator):
 
     def forecast(self, now: float) -> Estimate | None:
         present = dead_reckon(self._context.sensors, now, self._present)
-        return self._forecast.estimate(present) if self._forecast else None
+        return self._with_doubt(self._forecast.estimate(present)) if self._forecast else None
 
     def velocity(self, now: float) -> Vector:
         """Odometry's is left uncorrected, as neighbours are not told that correction's error."""
@@ -127,7 +136,9 @@ class Tracking(Estimator):
 
     def problems(self) -> dict[str, str]:
         now = self._present.time if self._present else 0.0
-        problems = findings.problems(self._context, now, self._filter, self._exclusion)
+        problems = findings.problems(
+            self._context, now, self._filter, self._exclusion, self._examiner
+        )
         if self._filter is None and self._relocalizer.is_contradictory:
             problems["no_fix"] = (
                 "no pose fits the sightings: check the sensor's frame and mount, the targets' "
@@ -139,7 +150,10 @@ class Tracking(Estimator):
         return findings.insight(self._filter) if self._filter else None
 
     def suspects(self) -> list[Suspect]:
-        return findings.suspects(self._context, self._filter) if self._filter else []
+        return findings.suspects(self._context, self._filter, self._examiner)
+
+    def is_unsure(self) -> bool:
+        return self._examiner.is_unsure
 
     def learned(self) -> dict[str, float]:
         return findings.learned(self._filter) if self._filter else {}
@@ -149,15 +163,39 @@ class Tracking(Estimator):
         self._present = present = dead_reckon(sensors, now, before)
         if before and (jump := present.jumped - before.jumped):
             self._window.clear()
+            self._examiner.forget_drive()
             is_first = not self._had_imu and self._context.briefing.settings.compass
             if is_first and jump**2 > declared_variance(self._context.briefing, sensors.attitude):
                 self._give_up()  # Odometry's yaw was taken for the compass.
         if (flaw := sensors.odometry.twist_check.flaw) != self._twist_flaw:
             self._twist_flaw = flaw
             self._window.clear()
+            self._examiner.forget_drive()
             self._give_up()  # It has followed a wrong velocity.
         self._had_imu = sensors.attitude.has_imu
         return present
+
+    def _heed_examiner(self, now: float) -> None:
+        examiner, sightings = self._examiner, self._context.sensors.sightings
+        for name in examiner.wrong_anchors:
+            self._exclusion.do_without(now, name, examiner.pull)
+        if examiner.lag is not None:
+            latency_s = self._context.briefing.settings.bearing_latency_s + examiner.lag
+            examiner.lag = None
+            if abs(latency_s - sightings.latency_s) > LAG_SIGMA_S:
+                sightings.latency_s = latency_s
+                self._window.clear()
+                self._noise.forgive()
+                self._give_up()
+
+    def _with_doubt(self, estimate: Estimate) -> Estimate:
+        (metres, radians), d = self._examiner.doubt, len(estimate.position)
+        if not metres:
+            return estimate
+        if (of_pose := estimate.pose_covariance) is not None:
+            of_pose = of_pose + np.diag([*[metres**2] * d, *[0.0] * (5 - d), radians**2])
+        covariance = estimate.covariance + metres**2 * np.eye(d)
+        return estimate._replace(covariance=covariance, pose_covariance=of_pose)
 
     def _let_go_of_excluded(self, now: float) -> None:
         if pull := self._exclusion.take_pull(now, self._context.neighbourhood):
@@ -289,6 +327,8 @@ class Tracking(Estimator):
     def _shared_pose(self, now: float, kalman: Filter) -> SharedPose:
         belief, layout = kalman.belief, kalman.belief.layout
         errors = fusion.share(belief, self._rng)
+        if doubt := self._examiner.doubt.metres:
+            errors[layout.position] += doubt * fusion.standing_errors(FLEET, layout.dimension)
         errors[layout.yaw] -= kalman.yaw_rate * errors[-1]
         return SharedPose(
             belief.mean[layout.position].copy(),

@@ -8,6 +8,7 @@ import numpy as np
 
 from bearing_localization.fleet.readings import Vector
 from bearing_localization.geometry.angles import rotation_matrices
+from bearing_localization.protocols.diagnosis.candidates import LONGEST_LAG_S
 from bearing_localization.protocols.tracking.filter.screening import Screening
 from bearing_localization.protocols.tracking.filter.trust import Trust
 from bearing_localization.protocols.tracking.model import fusion, motion, sighting
@@ -31,7 +32,6 @@ _MOST_PASSES = 3
 # A turn rate that is this close to its recent mean differs from it by noise, in rad/s.
 _TURN_RATE_NOISE = 0.08
 _CROSSING_S = 10.0
-_EARLIEST_LAG_S, _LATEST_LAG_S = -0.2, 1.0
 
 
 class Filter:
@@ -207,7 +207,7 @@ class Filter:
             self._learned_at = now
         fusion.fuse(belief, measurement, gain)
         self.noise.catch_up(belief)
-        lag = belief.mean[row] = min(max(belief.mean[row], _EARLIEST_LAG_S), _LATEST_LAG_S)
+        lag = belief.mean[row] = min(max(belief.mean[row], -LONGEST_LAG_S), LONGEST_LAG_S)
         self._sensors.sightings.latency_s = self._briefing.settings.bearing_latency_s + float(lag)
 
     def _rays(self, observations: list[Observation]) -> sighting.Rays:

@@ -1,0 +1,1 @@
+"""Bundle adjustment: a drive as one sparse, robust least-squares problem."""

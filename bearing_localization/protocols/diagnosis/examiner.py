@@ -1,0 +1,191 @@
+"""Examines a robot's recent drive again and again, a little in each round."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from bearing_localization.fleet.readings import Estimate
+from bearing_localization.fleet.suspects import Suspect
+from bearing_localization.geometry.angles import wrap
+from bearing_localization.geometry.bundle.solver import Work
+from bearing_localization.geometry.rotations import yaw_of
+from bearing_localization.protocols.diagnosis.candidates import Mistake
+from bearing_localization.protocols.diagnosis.examination import (
+    USUAL_MISFIT,
+    Explanation,
+    examine,
+    first_look,
+)
+from bearing_localization.protocols.diagnosis.verdict import Verdict, verdict_on
+from bearing_localization.protocols.estimator import Context
+from bearing_localization.sensing.cameras import Sighting
+from bearing_localization.sensing.drives.anchors import listing_of
+from bearing_localization.sensing.drives.building import Site, build
+from bearing_localization.sensing.drives.drive import Drive, Spacing
+
+_SPACING = Spacing(metres=0.3, radians=0.2, seconds=0.4)
+_MOST_IMAGES, _MOST_S = 60, 300.0
+_MOST_SQUARES, _MOST_RAYS = 4, 8
+"""Of one image."""
+# In `effort_of`: for each second, which is about half a core; and for one round at most.
+_EFFORT, _MOST_EFFORT = 50_000, 5_000
+_LEAST_NEW_IMAGES, _MOST_NEW_IMAGES = 2, 4 * _MOST_IMAGES
+_LEAST_SIGMA_M, _LEAST_SPAN_SHARE = 0.015, 0.002
+_RECENT_KEYFRAMES = 6
+
+
+class Doubt(NamedTuple):
+    """How far from the published pose the plausible explanations put the robot."""
+
+    metres: float = 0.0
+    radians: float = 0.0
+
+
+class Examiner:
+    def __init__(self, context: Context) -> None:
+        self.set_up: list[Suspect] = []
+        """The mistake that has been found."""
+        self.wrong_anchors: dict[str, Suspect] = {}
+        self.pull = 0.0
+        """How far the latest of them may have drawn the robot, in metres."""
+        self.causes: list[str] = []
+        """The plausible mistakes, while none has been singled out."""
+        self.doubt = Doubt()
+        self.lag: float | None = None
+        """Once it has been found, until it is taken."""
+        self._context, self._drive = context, Drive(_SPACING, _MOST_IMAGES, _MOST_S)
+        self._published: deque[tuple[float, ...]] = deque(maxlen=4 * _MOST_IMAGES)
+        self._work: Work[None] | None = None
+        self._is_searching = False
+        self._due_at, self._pause = 1, _LEAST_NEW_IMAGES
+        self._usual_misfit = USUAL_MISFIT
+        self._blamed: list[tuple[str, str]] = []
+        self._credit = 0.0
+
+    @property
+    def is_unsure(self) -> bool:
+        """Whether the set-up may be why sightings miss. Nothing else should then be blamed."""
+        return (
+            self._is_searching or bool(self.causes) or any(s.part != "timing" for s in self.set_up)
+        )
+
+    def forget_drive(self) -> None:
+        self._drive, self._work = Drive(_SPACING, _MOST_IMAGES, _MOST_S), None
+        self._is_searching, self._due_at = False, 1
+
+    def update(self, now: float, estimate: Estimate | None) -> None:
+        """`estimate` is the filter's, without `doubt`."""
+        context, drive = self._context, self._drive
+        drive.follow(now, context.sensors, self._of_anchors(context.sensors.sightings.take_raw()))
+        self._note(estimate)
+        if self._work is None and drive.image_count >= self._due_at and drive.images:
+            self._work, self._credit = self._examine(), 0.0
+        self._credit += min(_EFFORT / context.briefing.settings.rate_hz, _MOST_EFFORT)
+        try:
+            while self._work and self._credit > 0:
+                self._credit -= next(self._work)
+        except (StopIteration, ArithmeticError, RuntimeError, ValueError):
+            self._work, self._is_searching = None, False  # It is done, or the data have no fit.
+
+    def _of_anchors(self, seen: list[tuple[float, Sighting]]) -> list[tuple[float, Sighting]]:
+        anchors = self._context.briefing.fixed_anchors
+        images: dict[float, list[Sighting]] = {}
+        for stamp, each in seen:
+            if each.target in anchors:
+                images.setdefault(stamp, []).append(each)
+        return [(stamp, each) for stamp, image in images.items() for each in _thinned(image)]
+
+    def _note(self, estimate: Estimate | None) -> None:
+        """Only beside an image, as a robot may be parked for long."""
+        published, images = self._published, self._drive.images
+        if estimate and estimate.orientation and images:
+            if len(published) > 8 and published[-8][0] > images[-1].stamp + 1:
+                return
+            if not published or estimate.stamp - published[-1][0] > 0.09:
+                published.append((estimate.stamp, yaw_of(estimate.orientation), *estimate.position))
+
+    def _examine(self) -> Work[None]:
+        context, drive = self._context, self._drive
+        briefing, count = context.briefing, drive.image_count
+        self._due_at = count + max(_LEAST_NEW_IMAGES, len(drive.images) // 6)
+        site = build([(context.name, drive)], briefing)
+        if not (len(site.graph.squares.targets) or site.graph.steps.has_odometry.any()):
+            return  # Nothing gives the drive a scale.
+        listing = listing_of(site, briefing, max(_LEAST_SIGMA_M, _LEAST_SPAN_SHARE * briefing.span))
+        free, ranked = yield from first_look(site, listing)
+        known = [n for n, each in enumerate(site.subjects) if each.name in self.wrong_anchors]
+        if not ranked[0].is_usual(self._usual_misfit, known):
+            self._is_searching = True
+            ranked = yield from examine(site, listing, free, ranked)
+        verdict = verdict_on(ranked, site, briefing)
+        self._accept(verdict, ranked[0], site)
+        if self._is_searching and verdict.is_ample and not self.causes:
+            # It is settled, or there is nothing to find.
+            self._pause = min(max(2 * self._pause, len(drive.images)), _MOST_NEW_IMAGES)
+            self._due_at = count + self._pause
+            if not verdict.plausible:
+                self._usual_misfit = max(self._usual_misfit, 1.3 * ranked[0].misfit)
+
+    def _accept(self, verdict: Verdict, best: Explanation, site: Site) -> None:
+        """A culprit is named once two examinations agree, and until the data clear it."""
+        blamed = [suspect[:2] for suspect in verdict.suspects]
+        is_confirmed, self._blamed = bool(blamed) and blamed == self._blamed, blamed
+        if is_confirmed and best.candidate.mistake is not Mistake.NONE:
+            self.set_up = verdict.suspects
+            if best.candidate.mistake is Mistake.LAG:
+                self.lag = float(best.graph.calibrations[best.candidate.freed[0]])
+        elif is_confirmed:
+            self.set_up, self.pull = [], 2 * self._doubt_by(best).metres
+            self.wrong_anchors |= {suspect.name: suspect for suspect in verdict.suspects}
+        elif verdict.is_ample and best.is_innocent and best.misfit < self._usual_misfit:
+            self.set_up = []
+        if best.candidate.mistake is Mistake.NONE:
+            for subject in best.offsets.sound.difference(best.offsets.wrong):
+                self.wrong_anchors.pop(site.subjects[subject].name, None)
+        is_open = verdict.blames_the_set_up and not self.set_up
+        self.causes = verdict.causes if is_open else []
+        is_made_up_for = is_confirmed and best.candidate.mistake in (Mistake.NONE, Mistake.LAG)
+        is_known = bool(blamed) and all(name in self.wrong_anchors for name, _ in blamed)
+        if is_made_up_for or is_known or not (verdict.plausible or self.set_up):
+            self.doubt = Doubt()
+        elif verdict.plausible:
+            found = [self._doubt_by(each) for each in verdict.plausible]
+            self.doubt = Doubt(
+                *np.max([*found, *[self.doubt] * bool(self.set_up)], axis=0).tolist()
+            )
+
+    def _doubt_by(self, explanation: Explanation) -> Doubt:
+        graph, mistake = explanation.graph, explanation.candidate.mistake
+        extent = max(explanation.offsets.extent, self._context.briefing.span)
+        if mistake is Mistake.MIRROR:
+            return Doubt(extent, math.pi)
+        if mistake is Mistake.SCALE:
+            return Doubt(extent * abs(math.log(explanation.value)))
+        if mistake is Mistake.ROUGH:
+            return Doubt(1.5 * explanation.value, explanation.value / extent)
+        if mistake is Mistake.NONE and not self._context.briefing.has_one_robot:
+            return Doubt()  # A group finds a wrong anchor better.
+        table, stamps = np.array(self._published), graph.stamps
+        if not (len(table) and len(graph.links.ends)):
+            return Doubt(extent * (mistake is not Mistake.NONE))
+        nearest = abs(table[:, :1] - stamps).argmin(axis=0)
+        compared = np.flatnonzero(abs(table[nearest, 0] - stamps) < 0.06)
+        if mistake is Mistake.NONE:
+            compared = compared[-_RECENT_KEYFRAMES:]
+        if not len(compared):
+            return Doubt(extent * (mistake is not Mistake.NONE))
+        yaws, places = table[nearest[compared], 1], table[nearest[compared], 2:]
+        noses = graph.rotations()[compared, :, 0]
+        gaps = places - graph.positions[compared, : places.shape[1]]
+        turns = wrap(yaws - np.arctan2(noses[:, 1], noses[:, 0]))
+        return Doubt(float(np.linalg.norm(gaps, axis=1).max()) / 2, float(abs(turns).max()) / 2)
+
+
+def _thinned(image: list[Sighting]) -> list[Sighting]:
+    squares = [each for each in image if each.square]
+    squares.sort(key=lambda each: -each.square.apparent_size if each.square else 0.0)
+    return squares[:_MOST_SQUARES] + [each for each in image if not each.square][:_MOST_RAYS]

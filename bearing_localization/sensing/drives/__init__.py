@@ -1,0 +1,1 @@
+"""A stretch of driving, kept for bundle adjustment."""
