@@ -7,13 +7,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import yaml
 
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.io.bags.reader import channels_of
 from bearing_localization.io.bags.types import message_types
 from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.ros import topics
@@ -60,18 +60,11 @@ def recorded_topics(bag: Path) -> list[str] | None:
     """None for a damaged bag."""
     try:
         if bag.is_file():
-            return _topics_in_file(bag)
+            return sorted({topic for topic, _ in channels_of([bag])})
         about = yaml.safe_load((bag / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
         return [str(item["topic_metadata"]["name"]) for item in about["topics_with_message_count"]]
-    except (OSError, yaml.YAMLError, LookupError, TypeError, InputError, ImportError):
+    except (OSError, yaml.YAMLError, LookupError, TypeError, InputError):
         return None
-
-
-def _topics_in_file(bag: Path) -> list[str]:
-    from bearing_localization.io.bags.storage import Storage  # It needs the `bags` extra.
-
-    with TemporaryDirectory(prefix="bearing_localization_") as scratch:
-        return sorted({topic for topic, _ in Storage(bag, Path(scratch)).channels})
 
 
 def recorder(folder: Path, recorded: Fleet, use_sim_time: bool) -> Program:

@@ -72,7 +72,8 @@ class Fleet:
     def span(self) -> float:
         """The diagonal of the box around the anchors: the fleet's unit of length."""
         corners = self.network.anchor_positions
-        return math.dist(corners.min(axis=0), corners.max(axis=0)) or _SPAN_OF_ONE_ANCHOR_M
+        span = len(corners) and math.dist(corners.min(axis=0), corners.max(axis=0))
+        return span or _SPAN_OF_ONE_ANCHOR_M
 
     @property
     def lost_sigma(self) -> float:

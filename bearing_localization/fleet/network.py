@@ -47,16 +47,20 @@ class Network:
         bearing_sigma_deg: float = 1.0,
         bearing_max_error_deg: float = 3.0,
         share_bearings: bool = True,
+        dimension: int = 0,
     ) -> Network:
-        """Make a network from the parts of a fleet file; a bearing is (from, to, direction)."""
-        if not anchors:
+        """Make a network from the parts of a fleet file; a bearing is (from, to, direction).
+
+        Only with a `dimension` may it have no anchors, as before a survey.
+        """
+        if not (anchors or dimension):
             raise InputError("there are no anchors: give at least two known positions")
         bearings, edges, truth = list(bearings), list(edges), truth or {}
         pairs = [(observer, target) for observer, target, _ in bearings]
         mentioned = [name for pair in edges + pairs for name in pair]
         names = tuple(dict.fromkeys([*anchors, *followers, *truth, *mentioned]))
         index = {name: number for number, name in enumerate(names)}
-        dimension = len(next(iter(anchors.values())))
+        dimension = len(next(iter(anchors.values()), range(dimension)))
 
         def numbered(named: list[tuple[str, str]]) -> np.ndarray:
             return np.array([(index[a], index[b]) for a, b in named], dtype=int).reshape(-1, 2)
@@ -98,7 +102,7 @@ class Network:
     @cached_property
     def origin(self) -> np.ndarray:
         """The anchors' centroid. Working about it keeps the digits of map coordinates."""
-        return self.anchor_positions.mean(axis=0)
+        return self.anchor_positions.sum(axis=0) / max(self.anchor_count, 1)
 
     @property
     def is_plan(self) -> bool:

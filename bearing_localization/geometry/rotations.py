@@ -57,6 +57,14 @@ OPTICAL_AXES = from_rpy(-math.pi / 2, 0.0, -math.pi / 2)
 """Of a camera, in its link."""
 
 
+def rpy_deg(matrix: np.ndarray) -> list[float]:
+    """As `from_rpy` takes them, but in degrees. Straight up or down, the roll is zero."""
+    (a, b, _), (d, e, _), (g, h, i) = matrix.tolist()
+    level = math.hypot(a, d)
+    roll, yaw = (math.atan2(h, i), math.atan2(d, a)) if level > 1e-6 else (0.0, math.atan2(-b, e))
+    return [math.degrees(angle) for angle in (roll, math.atan2(-g, level), yaw)]
+
+
 def yaw_of(rotation: Vector) -> float:
     """Where the x axis points, counter-clockwise about z."""
     x, y, z, w = rotation

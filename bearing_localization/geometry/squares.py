@@ -18,6 +18,8 @@ from bearing_localization.geometry.probability import CLEAR
 
 CORNERS = np.array([[0, -1, -1], [0, 1, -1], [0, 1, 1], [0, -1, 1]]) / 2
 """Of a side of 1, as the print is read: bottom left, bottom right, top right, top left."""
+UPRIGHT = 0.3
+"""A tag is on a wall while the sine of its slant is below this."""
 _YAW_STEP = math.radians(3)
 _YAWS = np.arange(-math.pi / 2, math.pi / 2 + 1e-9, _YAW_STEP)
 

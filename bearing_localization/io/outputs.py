@@ -5,11 +5,13 @@ from __future__ import annotations
 import io
 import os
 import sys
+from collections.abc import Generator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from bearing_localization.fleet.errors import InputError
 
+Result = TypeVar("Result")
 _LOG_PERIOD_S = 5.0
 
 
@@ -28,6 +30,17 @@ def refuse_overwrite(path: str | os.PathLike[str], force: bool) -> None:
     is_taken = any(path.iterdir()) if path.is_dir() else os.path.lexists(path)
     if is_taken and not force:
         raise InputError(f"{path} already exists: choose another path, or add --force")
+
+
+def with_progress(label: str, work: Generator[int, None, Result]) -> Result:
+    with progress_bar(label, None, " steps") as bar:
+        while True:
+            try:
+                next(work)
+            except StopIteration as end:
+                result: Result = end.value
+                return result
+            bar.update()
 
 
 def progress_bar(label: str, total: int | None, unit: str) -> Any:

@@ -51,7 +51,7 @@ class Briefing:
             {name: position for name, position in anchors if name in moving},
             frozenset(network.names),
             fleet.mounts,
-            network.anchor_positions.mean(axis=0),
+            network.origin,
             fleet.span,
             fleet.lost_sigma,
             fleet.settings,

@@ -13,13 +13,13 @@ from bearing_localization.fleet.fleet import Tag
 from bearing_localization.fleet.readings import Calibration, Detection, Detections, Vector
 from bearing_localization.fleet.wiring import Camera
 from bearing_localization.geometry.rotations import as_matrix, compose, from_rpy, rotate
-from bearing_localization.geometry.squares import CORNERS, smallest_turn
+from bearing_localization.geometry.squares import CORNERS, UPRIGHT, smallest_turn
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.faults import Faults, Refusal, quoted
 from bearing_localization.sensing.frames import Frame, Frames
 from bearing_localization.sensing.labels import Labels, family_key
 from bearing_localization.sensing.lens import direction_of, pixel_angle
-from bearing_localization.sensing.squares import UPRIGHT, Square
+from bearing_localization.sensing.squares import Square
 from bearing_localization.sensing.validation import unit
 
 # A detector that gives poses tells nothing of its camera.
@@ -58,8 +58,8 @@ class Cameras:
         self, robot: str, cameras: list[Camera], briefing: Briefing, frames: Frames, faults: Faults
     ) -> None:
         self._cameras, self.frames, self._faults = cameras, frames, faults
-        tags = {**{name: Tag(name) for name in briefing.roster}, **briefing.tags}
-        self._labels = Labels(tags, faults)
+        self._tags = {**{name: Tag(name) for name in briefing.roster}, **briefing.tags}
+        self._labels = Labels(self._tags, faults)
         self._dimension = briefing.dimension
         self._uses_corners = briefing.settings.protocol == "tracking" and not briefing.is_anchor(
             robot
@@ -70,6 +70,10 @@ class Cameras:
 
     def calibrate(self, calibration: Calibration) -> None:
         self._calibrations[calibration.camera] = calibration
+
+    def admit(self, label: str, tag: Tag) -> None:
+        """As if the fleet listed it."""
+        self._tags.setdefault(label, tag)
 
     def frame_name(self, image: Detections) -> str:
         calibration = self._calibrations.get(image.camera)

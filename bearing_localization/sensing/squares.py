@@ -20,8 +20,6 @@ CORNER_BIAS_PX = 0.4
 MOUNT_SIGMA = math.radians(1.0)
 SCALE_SIGMA = 0.01
 """Of a calibrated focal length, and of the size at which a printer prints."""
-UPRIGHT = 0.3
-"""A tag is on a wall while the sine of its slant is below this."""
 _TILT_SIGMA = math.radians(3.0)
 
 
@@ -53,7 +51,7 @@ class Square:
         if self.facing is None:
             return None
         matrix = as_matrix(self.facing)
-        if abs(matrix[2, 0]) > UPRIGHT:
+        if abs(matrix[2, 0]) > squares.UPRIGHT:
             return matrix
         turns = squares.quarter_turns(self.outline, self.sensor_matrix[2], matrix[2, 1:])
         return matrix @ np.linalg.matrix_power([[1, 0, 0], [0, 0, -1], [0, 1, 0]], turns % 4)

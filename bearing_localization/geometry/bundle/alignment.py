@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bearing_localization.geometry.squares import UPRIGHT
+
 # A map that no loop has been closed in bends by this share of a distance.
 _BEND = 0.03
 _MOST_PAIRS = 400
@@ -67,6 +69,13 @@ def plain_alignment(ours: np.ndarray, theirs: np.ndarray) -> Alignment:
     ones = np.ones(len(ours))
     factor = _refined(ours[:, :2] @ [1, 1j], theirs[:, :2] @ [1, 1j], 1e6 * ones, 1, False)
     return _through(Matches(ours, theirs, ones, ones), factor, ones > 0, 0.0)
+
+
+def turns_between(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """The yaw that takes each tag's rotation nearest to the other."""
+    axes = np.where((abs(theirs[:, 2, 0]) > UPRIGHT)[:, None], [0, 0, 1], [1, 0, 0])[..., None]
+    one, other = ((each @ axes)[:, :2, 0] @ [1, 1j] for each in (ours, theirs))
+    return np.angle(other * one.conj())
 
 
 def applied(alignment: Alignment, places: np.ndarray) -> np.ndarray:

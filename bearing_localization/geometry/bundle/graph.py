@@ -16,6 +16,8 @@ Table = TypeVar("Table", "Views", "Steps", "Links")
 NODE_SIZE = 6
 """A position, and a yaw, pitch and roll that are applied after the node's base rotation."""
 YAW = 3
+FIXED = 1e-6
+"""The σ of a calibration that is not to change."""
 
 
 class Motion(IntEnum):
@@ -102,6 +104,8 @@ class Views(NamedTuple):
     arms: np.ndarray
     """From there to each corner."""
     measured: np.ndarray
+    is_planar: np.ndarray
+    """Whether only the azimuth was measured, and the elevation is zero by definition."""
     sigmas: np.ndarray
     """Of the direction, and of each corner by itself."""
     gaps: np.ndarray
@@ -172,6 +176,13 @@ class Graph:
         self.bases = np.concatenate([self.bases, bases])
         self.subjects = np.append(self.subjects, subjects).astype(int)
         return range(count, len(self.nodes))
+
+    def keep_nodes(self, kept: np.ndarray, numbers: np.ndarray) -> None:
+        """`numbers` gives each present node's place among the `kept`."""
+        for name in ("nodes", "bases", "holds", "held_at", "subjects"):
+            setattr(self, name, getattr(self, name)[kept])
+        self.rays = self.rays._replace(targets=numbers[self.rays.targets])
+        self.squares = self.squares._replace(targets=numbers[self.squares.targets])
 
     def move(self, chosen: np.ndarray | slice, yaw: float, shift: np.ndarray) -> None:
         """Turn some nodes about the z axis, and then shift them. Their priors go with them."""

@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.geometry.bundle.alignment import Alignment, Matches, alignments
+from bearing_localization.geometry.bundle.alignment import (
+    Alignment,
+    Matches,
+    alignments,
+    turns_between,
+)
 from bearing_localization.geometry.bundle.graph import YAW, Graph, Links
 from bearing_localization.geometry.bundle.start import face_landmarks, spreads
+from bearing_localization.geometry.squares import UPRIGHT
 
 _FIRM = 1e5
-# A tag is on a wall while the sine of its slant is below this. Any side of it may then be up.
-_UPRIGHT = 0.3
 
 
 class Listing(NamedTuple):
@@ -45,7 +49,7 @@ def ways_to_lay(graph: Graph, listing: Listing, is_scaled: bool = False) -> list
         graph.positions[nodes],
         listing.places[subjects],
         np.hypot(spreads(graph)[nodes], 2 * listing.sigma),
-        _turns_between(graph.rotations()[nodes], listing.facings[subjects]),
+        turns_between(graph.rotations()[nodes], listing.facings[subjects]),
     )
     return alignments(matches, is_scaled)
 
@@ -58,7 +62,7 @@ def lay(graph: Graph, listing: Listing, alignment: Alignment) -> None:
     facings = listing.facings[subjects]
     is_faced = np.isfinite(facings[:, 0, 0])
     facings[~is_faced] = np.eye(3)
-    is_flat = abs(facings[:, 2, 0]) > _UPRIGHT
+    is_flat = abs(facings[:, 2, 0]) > UPRIGHT
     upright = _as_it_hangs(facings, graph.rotations()[nodes])
     facings = np.where(is_flat[:, None, None], facings, upright)
     face_landmarks(graph, dict(zip(nodes[is_faced].tolist(), facings[is_faced], strict=True)))
@@ -68,13 +72,6 @@ def lay(graph: Graph, listing: Listing, alignment: Alignment) -> None:
     weights[:, :YAW] = np.array([1, 1, listing.has_heights]) / listing.sigma
     weights[:, YAW:] = np.column_stack([is_faced, is_faced & is_flat]) / listing.facing_sigma
     graph.links = Links(np.column_stack([nodes, listed]), weights)
-
-
-def _turns_between(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """The yaw that takes each tag's rotation nearest to the other."""
-    axes = np.where((abs(theirs[:, 2, 0]) > _UPRIGHT)[:, None], [0, 0, 1], [1, 0, 0])[..., None]
-    one, other = ((each @ axes)[:, :2, 0] @ [1, 1j] for each in (ours, theirs))
-    return np.angle(other * one.conj())
 
 
 def _as_it_hangs(listed: np.ndarray, seen: np.ndarray) -> np.ndarray:

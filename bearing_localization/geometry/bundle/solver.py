@@ -14,7 +14,7 @@ from scipy.sparse import csr_matrix, diags, vstack
 from scipy.sparse.linalg import splu
 
 from bearing_localization.geometry.bundle.factors import Block, Factors
-from bearing_localization.geometry.bundle.graph import YAW, Graph, Lens, Noise
+from bearing_localization.geometry.bundle.graph import FIXED, YAW, Graph, Lens, Noise
 from bearing_localization.geometry.directions import lengths
 
 Result = TypeVar("Result")
@@ -35,10 +35,10 @@ class System:
 
     def __init__(self, graph: Graph, is_rough: bool = False) -> None:
         """While the fit `is_rough`, a measurement is an outlier only beside others of its kind."""
-        self.blocks = Factors(graph).blocks()
+        self._planar_count = np.count_nonzero(graph.rays.is_planar)
         self._size = size = graph.nodes.size
         parts, residuals, noises = [], [], []
-        for block in self.blocks.values():
+        for block in Factors(graph).blocks().values():
             scale = _scale(block)
             if is_rough and block.noises[0] is not None:
                 scale *= max(float(np.median(block.squares)) / len(block.noises), 1.0)
@@ -64,7 +64,8 @@ class System:
         inertia = np.append(_inertia(graph), 0 * graph.calibrations)
         information = transposed @ jacobian + diags(self._priors + inertia, format="csr")
         # The calibrations touch everything, so they are taken out by their Schur complement.
-        border = information[size:].toarray()
+        self._free = size + np.flatnonzero(graph.tolerances > FIXED)
+        border = information[self._free].toarray()
         self._factors = splu(
             information[:size, :size].T,
             permc_spec="MMD_AT_PLUS_A",
@@ -72,16 +73,16 @@ class System:
             options={"SymmetricMode": True},
         )
         self._coupling = self._factors.solve(border[:, :size].T)
-        self._complement = border[:, size:] - border[:, :size] @ self._coupling
+        self._complement = border[:, self._free] - border[:, :size] @ self._coupling
 
     def step(self) -> tuple[np.ndarray, float]:
         """And by how much it should lower the cost."""
         step = -self._solve(self._slope)
         return step, float(-step @ self._slope)
 
-    def draw_errors(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def draw_errors(self, count: int, rng: np.random.Generator, safety: float = 1.0) -> np.ndarray:
         """Columns that scatter as the solution's error does. They stand for its covariance."""
-        pulls = self._jacobian.T @ rng.standard_normal((len(self._residuals), count))
+        pulls = self._jacobian.T @ rng.normal(0, safety, (len(self._residuals), count))
         return self._solve(pulls + self._priors[:, None] ** 0.5 * rng.standard_normal(pulls.shape))
 
     def noise_ratios(self, rng: np.random.Generator) -> np.ndarray:
@@ -91,12 +92,15 @@ class System:
             np.bincount(self._noises + 1, each, len(Noise) + 1)[1:]
             for each in (self._residuals**2, 1 - absorbed)
         )
+        redundancy[Noise.DIRECTION] -= self._planar_count
         return np.sqrt((squares + _GUESS_WORTH) / (np.maximum(redundancy, 0) + _GUESS_WORTH))
 
     def _solve(self, right: np.ndarray) -> np.ndarray:
-        upper, lower = right[: self._size], right[self._size :]
-        lower = np.linalg.solve(self._complement, lower - self._coupling.T @ upper)
-        return np.concatenate([self._factors.solve(upper) - self._coupling @ lower, lower])
+        upper, solution = right[: self._size], np.zeros_like(right)
+        lower = np.linalg.solve(self._complement, right[self._free] - self._coupling.T @ upper)
+        solution[: self._size] = self._factors.solve(upper) - self._coupling @ lower
+        solution[self._free] = lower
+        return solution
 
 
 def fit(graph: Graph, most_steps: int, is_rough: bool = True) -> Work[None]:
@@ -164,15 +168,6 @@ def effort_of(graph: Graph) -> int:
     )
 
 
-def finish(work: Work[Result]) -> Result:
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            result: Result = end.value
-            return result
-
-
 def _scale(block: Block) -> float:
     return _DEGREES_OF_FREEDOM + len(block.noises)
 
@@ -181,7 +176,10 @@ def _inertia(graph: Graph) -> np.ndarray:
     """What keeps a node in its place where nothing measures it, as nothing does a whole map."""
     inertia = np.full(graph.nodes.shape, 1e-8)
     inertia[len(graph.stamps) :, YAW:] = 1e-2
-    inertia[np.unique(graph.robots, return_index=True)[1]] = 1e-1
+    firsts = np.unique(graph.robots, return_index=True)[1]
+    inertia[firsts] = 1e-1
+    if not graph.holds[:, 0].any():
+        inertia[firsts, YAW] = 1e3  # To first order, turning the map would shorten an open link.
     return inertia
 
 

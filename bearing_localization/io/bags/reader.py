@@ -53,6 +53,24 @@ class _Source(NamedTuple):
         uses = (use for each in self.uses.values() for use in each)
         return {use.robot for use in uses if use.role not in (TRUTH, "tf_static", "tf")}
 
+    def clashes_with(self, other: _Source) -> bool:
+        ours, theirs = (
+            {use[:3] for uses in each.uses.values() for use in uses if use.role in SIGHTINGS}
+            for each in (self, other)
+        )
+        overlap = min(self.storage.end, other.storage.end) - max(
+            self.storage.start, other.storage.start
+        )
+        return bool(ours & theirs) and overlap > 1e9
+
+
+def channels_of(paths: Sequence[Path]) -> set[Channel]:
+    message_types()
+    from bearing_localization.io.bags.storage import Storage
+
+    with TemporaryDirectory(prefix="bearing_localization_") as scratch:
+        return {channel for path in paths for channel in Storage(path, Path(scratch)).channels}
+
 
 class Bag:
     """One or more bags, as one: each a folder, or a .mcap or .db3 file. Times are in seconds.
@@ -103,10 +121,26 @@ class Bag:
 
     def arrivals(self) -> Iterator[Arrival]:
         """Readings and ground truth, in the order in which the recorder received them."""
+        return self._arrivals(self._sources)
+
+    def takes(self) -> list[Iterator[Arrival]]:
+        """As `arrivals`, but apart where bags hold one robot's sightings for the same times.
+
+        Two runs in a simulator do, and must not be mixed.
+        """
+        takes: list[list[_Source]] = []
+        for source in self._sources:
+            free = [take for take in takes if not any(map(source.clashes_with, take))]
+            if not free:
+                takes.append([])
+            (free or takes[-1:])[0].append(source)
+        return [self._arrivals(take) for take in takes]
+
+    def _arrivals(self, sources: list[_Source]) -> Iterator[Arrival]:
         from rosbags.serde import SerdeError
 
         undecodable: Counter[str] = Counter()
-        for time, (topic, kind), data, uses in self._records():
+        for time, (topic, kind), data, uses in self._records(sources):
             for use in uses:
                 convert, shortcut = use.decoders[kind]
                 content = shortcut(data) if shortcut else None
@@ -124,7 +158,7 @@ class Bag:
 
     def raw_messages(self) -> Iterator[tuple[float, str, str, bytes]]:
         """The time, topic, type and CDR bytes of the localizers' inputs; never ground truth."""
-        for time, (_, kind), data, uses in self._records():
+        for time, (_, kind), data, uses in self._records(self._sources):
             if uses[0].role == "tf":
                 data = self._without_localization(data)
             if uses[0].role != TRUTH and data:
@@ -145,10 +179,10 @@ class Bag:
         message.transforms = kept
         return bytes(self._types.serialize_cdr(message, TRANSFORMS)) if kept else b""
 
-    def _records(self) -> Iterator[_Record]:
+    def _records(self, sources: list[_Source]) -> Iterator[_Record]:
         with progress_bar(self._paths[0].name, math.ceil(self.end - self.start), " s") as bar:
             next_update = self.start + 1
-            for record in _merged(self._sources):
+            for record in _merged(sources):
                 if (time := record[0]) > self.end:
                     break
                 if time >= next_update:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from bearing_localization.fleet.fleet import Fleet, Mount, Tag, size_problem
@@ -15,6 +16,8 @@ from bearing_localization.fleet.wiring import (
     Wiring,
     topic_problem,
 )
+from bearing_localization.geometry.rotations import as_matrix, rpy_deg
+from bearing_localization.io.files.tag_maps import MappedTag
 from bearing_localization.io.files.text import name_problem
 from bearing_localization.io.files.yaml_tree import Node
 from bearing_localization.io.files.yaml_values import Values
@@ -25,13 +28,37 @@ _DERIVED_FRAMES = ("_optical", "_optical_frame", "_ned")
 
 
 class EquipmentReader(Values):
+    def __init__(self, path: Path, live: bool, is_partial: bool) -> None:
+        super().__init__(path, live)
+        self._is_partial = is_partial
+
+    def of_tag_map(
+        self, tag_map: list[MappedTag], listed: Node, dimension: int
+    ) -> tuple[dict[str, list[float]], dict[str, Tag]]:
+        """The anchors and their tags. What `tags` says of an id comes before the map's word."""
+        own = {
+            self._label(key): self._tag(node, None) for key, node in self.entries(listed, "7: a")
+        }
+        labels = {label.rpartition(":")[2]: label for label in own}
+        anchors, tags = {}, {}
+        for each in tag_map:
+            label = labels.get(each.label, each.label)
+            tag = own.get(label, Tag(f"tag{label}"))
+            roll, pitch, yaw = tag.rpy_deg or rpy_deg(as_matrix(each.rotation))
+            tags[label] = replace(tag, rpy_deg=(roll, pitch, yaw), size_m=tag.size_m or each.size_m)
+            anchors[tag.name] = list(each.position[:dimension])
+        return anchors, tags
+
     def equipped(self, fleet: Fleet, part: Mapping[str, Node]) -> Fleet:
         mounts = self.entries(part["mounts"], "frame: {xyz: [0, 0, 0], rpy_deg: [0, 0, 0]}")
         tags = self.entries(part["tags"], "7: mast_a")
         fleet = replace(
             fleet,
             mounts={self._mount_frame(key): self._mount(node) for key, node in mounts},
-            tags={self._label(key): self._tag(node, fleet) for key, node in tags},
+            tags={
+                self._label(key): self._tag(node, None if self._is_partial else fleet)
+                for key, node in tags
+            },
             wiring=FleetWiring(self._wiring(part)),
             tag_size_m=self._size("tag_size_m", part["tag_size_m"]),
         )
@@ -57,8 +84,9 @@ class EquipmentReader(Values):
             fleet = replace(fleet, own_settings={**fleet.own_settings, name: values})
         return fleet
 
-    def _member(self, node: Node, fleet: Fleet) -> str:
-        if problem := fleet.member_problem(name := self.name(node)):
+    def _member(self, node: Node, fleet: Fleet | None) -> str:
+        name = self.name(node)
+        if fleet and (problem := fleet.member_problem(name)):
             raise self.error(node, problem)
         return name
 
@@ -88,7 +116,7 @@ class EquipmentReader(Values):
             raise self.error(key, problem)
         return label
 
-    def _tag(self, node: Node, fleet: Fleet) -> Tag:
+    def _tag(self, node: Node, fleet: Fleet | None) -> Tag:
         if not isinstance(node.value, dict):
             return Tag(self._member(node, fleet))
         given = self.record(node, ("name", "xyz", "rpy_deg", "size_m"))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
 import yaml
 
 from bearing_localization.fleet.errors import InputError
-from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.fleet import Fleet, Tag
 from bearing_localization.fleet.names import is_ros_topic
 from bearing_localization.fleet.network import Network
 from bearing_localization.fleet.settings import Settings, default_max_error
@@ -23,17 +23,21 @@ from bearing_localization.io.files.angles import (
 )
 from bearing_localization.io.files.csv_network import read_network_csv
 from bearing_localization.io.files.equipment import EQUIPMENT, EquipmentReader, written_equipment
+from bearing_localization.io.files.tag_maps import MappedTag, read_tag_map
 from bearing_localization.io.files.text import (
     error_at,
+    keyword,
+    shown,
     to_number,
 )
-from bearing_localization.io.files.yaml_tree import Node, read_tree
+from bearing_localization.io.files.yaml_tree import Node, read_tree, tree_of
 from bearing_localization.io.files.yaml_values import Values
 
 MAX_DIMENSION = 100
 
 _STRUCTURE = (
     "anchors",
+    "dimension",
     "followers",
     "truth",
     "edges",
@@ -62,10 +66,15 @@ def load_fleet(
         return Fleet(read_network_csv(path, Path(anchors), live))
     if suffix in (".csv", ".tsv"):
         raise InputError(f"{path} holds only bearings: add --anchors FILE, with columns name,x,y")
-    root = read_tree(path)
-    if root is None:
-        raise error_at(path, 1, "the file is empty: give at least `anchors`")
-    return _FleetReader(path, live).fleet(root)
+    return _FleetReader(path, live).fleet(read_tree(path))
+
+
+def unsurveyed_fleet(path: Path, text: str) -> Fleet:
+    """Its anchors may be missing, and its `tags` may name those that are."""
+    fleet = _FleetReader(path, True, is_partial=True).fleet(tree_of(path, text))
+    if not fleet.network.followers:
+        raise InputError(f"{path} names no robot that drives: add `followers: [r1]`")
+    return fleet
 
 
 def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
@@ -91,24 +100,43 @@ def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
 
 
 class _FleetReader(Values):
-    def __init__(self, path: Path, live: bool) -> None:
+    def __init__(self, path: Path, live: bool, is_partial: bool = False) -> None:
         super().__init__(path, live)
+        self._is_partial = is_partial
         self._dimension = 0
         self._anchors: dict[str, list[float]] = {}
 
-    def fleet(self, root: Node) -> Fleet:
+    def fleet(self, root: Node | None) -> Fleet:
+        if root is None:
+            raise error_at(self._path, 1, "the file is empty: give at least `anchors`")
         given = self.record(root, (*_STRUCTURE, *(entry.name for entry in fields(Settings))))
         part = {key: given.pop(key, root._replace(value="")) for key in _STRUCTURE}
         settings = self.settings(given, root)
-        self._anchors = {name: self._vector(node) for name, node in self.named(part["anchors"])}
-        if not self._anchors:
-            raise self.error(part["anchors"], "there are no anchors: add `anchors: {a: [0, 0]}`")
+        equipment = EquipmentReader(self._path, self._live, self._is_partial)
+        dimension = self._given_dimension(part["dimension"])
+        mapped: dict[str, Tag] = {}
+        if map_name := self.text(part["anchors"]):
+            self._dimension = dimension or 2
+            tag_map = self._tag_map(part["anchors"], map_name)
+            self._anchors, mapped = equipment.of_tag_map(tag_map, part["tags"], self._dimension)
+        else:
+            self._anchors = {name: self._vector(node) for name, node in self.named(part["anchors"])}
+        if not (self._anchors or self._is_partial):
+            cure = "add `anchors: {a: [0, 0]}`, or let `survey` find them"
+            raise self.error(part["anchors"], f"there are no anchors: {cure}")
+        if dimension and self._dimension not in (0, dimension):
+            problem = (
+                f"dimension is {dimension}, but the anchors have {self._dimension} coordinates"
+            )
+            raise self.error(part["dimension"], f"{problem}: make them agree")
+        self._dimension = self._dimension or dimension or 2
         network = Network.build(
             self._anchors,
             [self._bearing(node) for node in self.items(part["bearings"])],
             followers=[self._follower(node) for node in self.items(part["followers"])],
             truth={name: self._truth(name, node) for name, node in self.named(part["truth"])},
             edges=[self._edge(node) for node in self.items(part["edges"])],
+            dimension=self._dimension,
         )
         observing = [self._anchor(node) for node in self.items(part["observing_anchors"])]
         moving = self.entries(part["moving_anchors"], "name: pose_topic")
@@ -118,7 +146,23 @@ class _FleetReader(Values):
             observing_anchors=tuple(dict.fromkeys(observing)),
             moving_anchors={self._anchor(key): self._pose_topic(node) for key, node in moving},
         )
-        return EquipmentReader(self._path, self._live).equipped(fleet, part).with_settings()
+        fleet = equipment.equipped(fleet, part)
+        return replace(fleet, tags={**fleet.tags, **mapped}).with_settings()
+
+    def _given_dimension(self, node: Node) -> int:
+        if node.value == "":
+            return 0
+        text = keyword(self.text(node)).removesuffix("d").removesuffix("-")
+        if (number := to_number(text)) not in (2, 3):
+            raise self.error(node, f"dimension is {shown(self.text(node))}: use 2 or 3")
+        return int(number)
+
+    def _tag_map(self, node: Node, name: str) -> list[MappedTag]:
+        path = self._path.parent / os.path.expanduser(name)
+        if not os.path.isfile(path):
+            cure = "give a tag map's file, or write each entry like `name: [x, y]`"
+            raise self.error(node, f"there is no file {shown(name)} beside this one: {cure}")
+        return read_tag_map(path)
 
     def _bearing(self, node: Node) -> tuple[str, str, list[float]]:
         given = self.record(node, ("from", "to", "direction", *ANGLE_KEYS))

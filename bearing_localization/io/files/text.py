@@ -68,6 +68,11 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def keyword(text: str) -> str:
+    """One of a few fixed words, in whatever case or width it was typed."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 def to_number(text: str) -> float:
     """NaN unless the text is a finite decimal number."""
     try:

@@ -31,7 +31,11 @@ class Node(NamedTuple):
 
 def read_tree(path: Path) -> Node | None:
     """The file's one document; None if it has none."""
-    text = read_text(path, MAX_MEGABYTES).expandtabs()
+    return tree_of(path, read_text(path, MAX_MEGABYTES))
+
+
+def tree_of(path: Path, text: str) -> Node | None:
+    text = text.expandtabs()
     try:
         return _Builder(path, yaml.parse(text, _Loader)).document()
     except yaml.MarkedYAMLError as error:

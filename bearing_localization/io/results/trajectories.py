@@ -42,6 +42,11 @@ def write_trajectories(recording: Recording, score: Score, directory: Path) -> N
                 _append(truth, _TUM_ROW, timed[is_scored(samples, score.window)])
 
 
+def write_tum(path: Path, rows: np.ndarray) -> None:
+    path.write_text("")
+    _append(path, _TUM_ROW, rows[rows[:, 0].argsort()])
+
+
 def _in_3d(rows: np.ndarray) -> np.ndarray:
     """Vectors or matrices, cut or padded with zeros to three axes."""
     axes = rows.ndim - 1

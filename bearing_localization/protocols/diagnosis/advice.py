@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from bearing_localization.fleet.suspects import FLEET, Suspect, misplaced
-from bearing_localization.geometry.bundle.graph import Lens, euler
-from bearing_localization.geometry.rotations import OPTICAL_AXES, as_matrix
+from bearing_localization.geometry.bundle.graph import Graph, Lens, euler
+from bearing_localization.geometry.rotations import OPTICAL_AXES, as_matrix, rpy_deg
 from bearing_localization.protocols.diagnosis.candidates import Mistake
 from bearing_localization.protocols.diagnosis.examination import Explanation, unit_of
+from bearing_localization.protocols.diagnosis.offsets import Offsets
 from bearing_localization.sensing.briefing import Briefing
+from bearing_localization.sensing.cameras import Sighting
 from bearing_localization.sensing.drives.building import Site
 from bearing_localization.sensing.faults import quoted
 
 # The black square of a 36h11 or a 4×4 print, over its width with the white margin.
 _MARGIN_SHARES = (0.8, 0.75)
 _CLOSE = 0.04
+_UPRIGHT_DEG = 86.0
+_OTHER_FOCAL = 0.1
 
 
 def suspects_of(explanation: Explanation, site: Site, briefing: Briefing) -> list[Suspect]:
     mistake, owner = explanation.candidate.mistake, explanation.candidate.owner
     offsets = explanation.offsets
     if mistake is Mistake.NONE:
-        return _of_anchors(explanation, site, briefing, offsets.sound.intersection(offsets.wrong))
+        return anchor_suspects(offsets, site, briefing, offsets.sound.intersection(offsets.wrong))
     if mistake.part == "camera":
         return [Suspect(site.sensors[owner].robot, "camera", _of_camera(explanation, site))]
     if mistake.part != "map":
@@ -36,35 +38,45 @@ def suspects_of(explanation: Explanation, site: Site, briefing: Briefing) -> lis
     found = [Suspect(FLEET, "map", _of_map(explanation, site, briefing))]
     if mistake is Mistake.ROUGH:
         worst = max(offsets.even_ways, key=lambda each: np.linalg.norm(offsets.even_ways[each]))
-        evenly = explanation._replace(offsets=offsets._replace(ways=offsets.even_ways))
-        found += _of_anchors(evenly, site, briefing, [worst])
+        found += anchor_suspects(offsets._replace(ways=offsets.even_ways), site, briefing, [worst])
     return found
 
 
-def _of_anchors(
-    explanation: Explanation, site: Site, briefing: Briefing, subjects: Iterable[int]
+def anchor_suspects(
+    offsets: Offsets, site: Site, briefing: Briefing, subjects: Iterable[int]
 ) -> list[Suspect]:
-    offsets, moved, found = explanation.offsets, {}, []
+    moved, found = {}, []
     for subject in subjects:
         name, way = site.subjects[subject].name, offsets.ways[subject][: briefing.dimension]
         if subject in offsets.turns and subject not in offsets.moved:
-            detail = (
-                f"{name} does not face as listed: its rpy_deg fits {rpy_of(offsets.turns[subject])}"
-            )
+            angles = _whole(rpy_deg(offsets.turns[subject]))
+            detail = f"{name} faces another way than listed: its rpy_deg fits {angles}"
             found.append(Suspect(name, "position", detail))
         else:
             moved[name] = way
     return found + misplaced(moved, briefing.fixed_anchors)
 
 
-def rpy_of(rotation: np.ndarray) -> list[int]:
-    return [round(angle) for angle in rpy_deg(rotation)]
+def fitted_mount(graph: Graph, sensor: int, seen: Sighting) -> list[float]:
+    """As `rpy_deg` of its link. A mount that moves is given as it was at the latest view."""
+    mounts = [each.mounts[each.sensors == sensor] for each in (graph.rays, graph.squares)]
+    askew = euler(graph.calibrations[graph.lens_index(sensor)][None, Lens.YAW : Lens.X])[0][0]
+    return _as_link(
+        np.concatenate([as_matrix(seen.frame.rotation)[None], *mounts])[-1] @ askew, seen
+    )
 
 
-def rpy_deg(rotation: np.ndarray) -> list[float]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Straight up or down, the roll is given to the yaw.
-        return list(Rotation.from_matrix(rotation).as_euler("xyz", degrees=True).tolist())
+def _as_link(mount: np.ndarray, seen: Sighting) -> list[float]:
+    is_optical = seen.calibration or seen.square or "optical" in seen.frame_name
+    return rpy_deg(mount @ as_matrix(OPTICAL_AXES).T if is_optical else mount)
+
+
+def _whole(angles: list[float]) -> list[int]:
+    """Nearly straight up or down, a roll and a yaw are the same."""
+    roll, pitch, yaw = angles
+    if abs(pitch) > _UPRIGHT_DEG:
+        roll, yaw = 0.0, math.remainder(yaw - roll * math.copysign(1, pitch), 360)
+    return [round(roll), round(pitch), round(yaw)]
 
 
 def _of_camera(explanation: Explanation, site: Site) -> str:
@@ -76,19 +88,16 @@ def _of_camera(explanation: Explanation, site: Site) -> str:
         fitted, given = ((each.round(2) + 0).tolist() for each in (given + lens[Lens.X :], given))
         return f"the mount of {robot}'s {name} fits xyz {fitted}, not {given}: {cure}"
     if mistake is Mistake.MOUNT or seen.calibration is None:
-        given = as_matrix(seen.frame.rotation)
-        fitted = explanation.turn @ given @ euler(lens[None, Lens.YAW : Lens.X])[0][0]
-        is_optical = seen.calibration or seen.square or "optical" in seen.frame_name
-        link = as_matrix(OPTICAL_AXES).T if is_optical else np.eye(3)
-        angles = f"rpy_deg {rpy_of(fitted @ link)}, not {rpy_of(given @ link)}"
+        listed = _as_link(as_matrix(seen.frame.rotation), seen)
+        angles = f"rpy_deg {_whole(fitted_mount(graph, number, seen))}, not {_whole(listed)}"
         return f"the mount of {robot}'s {name} fits {angles}: {cure}"
     calibration, factor = seen.calibration, math.exp(lens[Lens.FOCAL])
     k = calibration.intrinsics
     focal, centre = k[0], np.array([k[2], k[5]])
     if seen.is_rectified and any(p := calibration.projection):
         focal, centre = p[0], np.array([p[2], p[6]])
-    if mistake is Mistake.DISTORTION:
-        bend, terms = lens[Lens.DISTORTION], (*calibration.distortion, 0.0)
+    bend, terms = lens[Lens.DISTORTION], (*calibration.distortion, 0.0)
+    if mistake is Mistake.DISTORTION and abs(lens[Lens.FOCAL]) < max(_OTHER_FOCAL, abs(bend)):
         cure = "calibrate the camera"
         if seen.is_rectified and bend * terms[0] > 0:
             cure = "give the detector the rectified image, or set rectified: false"

@@ -61,6 +61,13 @@ class Candidate(NamedTuple):
     owner: int = 0
     """The number of the sensor, or of the track."""
 
+    def whose(self, site: Site) -> tuple[str, ...]:
+        """Its owner, by names that hold for any graph."""
+        if self.mistake.part == "camera":
+            robot, seen = site.sensors[self.owner]
+            return robot, seen.frame_name
+        return () if self.mistake.part == "map" else (site.robots[self.owner],)
+
     def applied(self, graph: Graph, guess: Guess) -> Graph:
         graph = graph.copy()
         graph.tolerances[self.freed] = _FREE
@@ -86,18 +93,34 @@ def candidates_of(site: Site) -> Iterator[Candidate]:
             turns = [Guess((), turn) for turn in euler(np.radians(_TURNS_DEG))[0]]
             yield Candidate(Mistake.MOUNT, index[Lens.YAW : Lens.X], turns, number)
             yield Candidate(Mistake.LEVER, index[Lens.X : Lens.Z], (), number)
-        if calibration := sighting.calibration:
-            focals = [Guess([math.log(factor)]) for factor in _FACTORS[1:3]]
-            yield Candidate(Mistake.FOCAL, index[:1], focals, number)
-            k = calibration.intrinsics
-            centre = np.array([k[2], k[5]]) * sighting.pixel if k else np.zeros(2)
-            # An image that is scaled takes its centre along.
-            scaled = [Guess([math.log(factor), 0, *(factor - 1) * centre]) for factor in _FACTORS]
-            yield Candidate(Mistake.LENS, index[: Lens.DISTORTION], scaled, number)
-            yield Candidate(Mistake.DISTORTION, index[[Lens.DISTORTION, Lens.FOCAL]], (), number)
+    cameras = [number for number, each in enumerate(site.sensors) if each.sighting.calibration]
+    for number in cameras:
+        yield from _of_lenses(site, [number])
+        # The cameras of a rig share a driver, and so its mistakes.
+        rig = [n for n in cameras if site.sensors[n].robot == site.sensors[number].robot]
+        if rig[1:] and rig[0] == number:
+            yield from _of_lenses(site, rig)
     if len(graph.squares.targets):
         sizes = [Guess([math.log(factor)]) for factor in (0.1, 0.4, 2.5, 10)]
         yield Candidate(Mistake.SIZE, np.array([len(graph.calibrations) - 1]), sizes)
+
+
+def _of_lenses(site: Site, numbers: list[int]) -> Iterator[Candidate]:
+    index, count, seen = (
+        site.graph.lens_index(np.array(numbers)),
+        len(numbers),
+        site.sensors[numbers[0]].sighting,
+    )
+    focals = [Guess([math.log(factor)] * count) for factor in _FACTORS[1:3]]
+    yield Candidate(Mistake.FOCAL, index[:, Lens.FOCAL], focals, numbers[0])
+    # An image that is scaled takes its centre along.
+    centre = seen.pixel * np.array(
+        seen.calibration.intrinsics[2:6:3] if seen.calibration else (0, 0)
+    )
+    scaled = [Guess([math.log(factor), 0, *(factor - 1) * centre] * count) for factor in _FACTORS]
+    yield Candidate(Mistake.LENS, index[:, : Lens.DISTORTION].ravel(), scaled, numbers[0])
+    bent = index[:, [Lens.DISTORTION, Lens.FOCAL]].ravel()
+    yield Candidate(Mistake.DISTORTION, bent, (), numbers[0])
 
 
 def _of_motion(graph: Graph, track: int) -> Iterator[Candidate]:

@@ -48,7 +48,7 @@ class Explanation(NamedTuple):
     offsets: Offsets
     value: float = 0.0
     """Of a mistake in the map: the factor that mends it, or the σ that fits."""
-    turn: np.ndarray = np.eye(3)
+    turn: np.ndarray | None = None
     """That of its `Guess`."""
 
     @property
@@ -78,8 +78,7 @@ def examine(
 ) -> Work[list[Explanation]]:
     """After a `first_look`. The best comes first."""
     healthy, found = first[0], list(first)
-    for mistake, changed, value, penalty in _other_maps(free, listing, healthy):
-        found += yield from _laid(Candidate(mistake), free, changed, value, penalty)
+    found += yield from _with_other_maps(free, listing, healthy)
     scales = [each.value for each in found if each.candidate.mistake is Mistake.SCALE]
     for candidate in candidates_of(site):
         guesses = [Guess(healthy.graph.calibrations[candidate.freed]), *candidate.guesses]
@@ -95,6 +94,14 @@ def examine(
             found += [_judged(each, guess, site.graph.tolerances) for each in laid]
     if healthy.offsets.wrong or ranked(found)[0].candidate.mistake is not Mistake.NONE:
         found += yield from _without_each_anchor(free, listing, healthy)
+    return ranked(found)
+
+
+def examine_map(free: Graph, listing: Listing) -> Work[list[Explanation]]:
+    """For a drive that fits by itself."""
+    found = ranked((yield from _laid(_HEALTHY, free, listing)))
+    if found[0].offsets.wrong:
+        found += yield from _with_other_maps(free, listing, found[0])
     return ranked(found)
 
 
@@ -167,6 +174,15 @@ def _laid(
     return found or [_explained(candidate, free, listing, value, penalty)]
 
 
+def _with_other_maps(
+    free: Graph, listing: Listing, healthy: Explanation
+) -> Work[list[Explanation]]:
+    found = []
+    for mistake, changed, value, penalty in _other_maps(free, listing, healthy):
+        found += yield from _laid(Candidate(mistake), free, changed, value, penalty)
+    return found
+
+
 def _other_maps(
     free: Graph, listing: Listing, healthy: Explanation
 ) -> Iterator[tuple[Mistake, Listing, float, float]]:
@@ -194,6 +210,7 @@ def _explained(
 ) -> Explanation:
     by_kind = costs(graph)
     rows = sum(count * len(by_kind.get(kind, ())) for kind, count in _ROWS.items())
+    rows -= int(graph.rays.is_planar.sum())
     unknowns = 6 * len(graph.stamps) + 4 * (len(graph.nodes) - len(graph.stamps))
     measured = sum(np.sum(by_kind.get(kind, 0.0)) for kind in _ROWS)
     if candidate.mistake is not Mistake.NONE:

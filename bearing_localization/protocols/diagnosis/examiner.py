@@ -27,14 +27,14 @@ from bearing_localization.sensing.drives.anchors import listing_of
 from bearing_localization.sensing.drives.building import Site, build
 from bearing_localization.sensing.drives.drive import Drive, Spacing
 
-_SPACING = Spacing(metres=0.3, radians=0.2, seconds=0.4)
+_SPACING = Spacing(metres=0.3, radians=0.2, seconds=0.3, views=3)
 _MOST_IMAGES, _MOST_S = 60, 300.0
 _MOST_SQUARES, _MOST_RAYS = 4, 8
 """Of one image."""
 # In `effort_of`: for each second, which is about half a core; and for one round at most.
 _EFFORT, _MOST_EFFORT = 50_000, 5_000
 _LEAST_NEW_IMAGES, _MOST_NEW_IMAGES = 2, 4 * _MOST_IMAGES
-_LEAST_SIGMA_M, _LEAST_SPAN_SHARE = 0.015, 0.002
+_LEAST_SIGMA_M = 0.015
 _RECENT_KEYFRAMES = 6
 
 
@@ -113,9 +113,9 @@ class Examiner:
         briefing, count = context.briefing, drive.image_count
         self._due_at = count + max(_LEAST_NEW_IMAGES, len(drive.images) // 6)
         site = build([(context.name, drive)], briefing)
-        if not (len(site.graph.squares.targets) or site.graph.steps.has_odometry.any()):
-            return  # Nothing gives the drive a scale.
-        listing = listing_of(site, briefing, max(_LEAST_SIGMA_M, _LEAST_SPAN_SHARE * briefing.span))
+        if not site.has_scale:
+            return
+        listing = listing_of(site, briefing, _LEAST_SIGMA_M)
         free, ranked = yield from first_look(site, listing)
         known = [n for n, each in enumerate(site.subjects) if each.name in self.wrong_anchors]
         if not ranked[0].is_usual(self._usual_misfit, known):

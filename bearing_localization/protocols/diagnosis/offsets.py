@@ -10,7 +10,7 @@ import numpy as np
 from bearing_localization.geometry.bundle.alignment import applied, plain_alignment
 from bearing_localization.geometry.bundle.graph import Graph
 from bearing_localization.geometry.bundle.listing import Listing
-from bearing_localization.geometry.bundle.solver import open_links
+from bearing_localization.geometry.bundle.solver import costs, open_links
 
 _LEAST_VIEWS = 3
 _OUTLYING_COST = 16.0
@@ -44,19 +44,25 @@ class Offsets(NamedTuple):
         return math.sqrt((ways**2).sum() / max(np.count_nonzero(ways) - 3, 1))
 
 
-def offsets_of(graph: Graph, listing: Listing, costs: dict[str, np.ndarray]) -> Offsets:
-    votes = np.zeros((2, len(graph.nodes)))
+def votes_of(graph: Graph, by_kind: dict[str, np.ndarray] | None = None) -> np.ndarray:
+    """For each node: the views that agree with it, and those that do not. A square counts twice."""
+    votes, by_kind = np.zeros((2, len(graph.nodes))), by_kind or costs(graph)
     for kind, views, worth in (("rays", graph.rays, 1), ("squares", graph.squares, 2)):
-        if kind in costs:
-            is_outlier = costs[kind] > _OUTLYING_COST * worth
+        if kind in by_kind:
+            is_outlier = by_kind[kind] > _OUTLYING_COST * worth
             np.add.at(votes, (is_outlier.astype(int), views.targets), worth)
+    return votes
+
+
+def offsets_of(graph: Graph, listing: Listing, by_kind: dict[str, np.ndarray]) -> Offsets:
+    votes = votes_of(graph, by_kind)
     is_sound = (votes[0] >= _LEAST_VIEWS) & (votes[0] > 2 * votes[1])
     ends = graph.links.ends
     subjects, order = graph.subjects[ends[:, 0]], np.argsort(is_sound[ends[:, 0]], kind="stable")
     latest = dict(zip(subjects[order].tolist(), order.tolist(), strict=True))
     if not latest:
         return Offsets({}, set(), {}, {}, 0.0, set(), 0.0)
-    of_links = costs["places"] + costs.get("facings", 0.0)
+    of_links = by_kind["places"] + by_kind.get("facings", 0.0)
     worst = np.zeros(subjects.max() + 1)
     np.maximum.at(worst, subjects, of_links)
     again = np.minimum(of_links, _OF_A_VISIT).sum() - np.minimum(worst, _OF_A_VISIT).sum()

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from bearing_localization.fleet.readings import Vector
 from bearing_localization.geometry.bundle.graph import (
+    FIXED,
     NODE_SIZE,
     YAW,
     Graph,
@@ -19,7 +20,7 @@ from bearing_localization.geometry.bundle.graph import (
     Track,
     Views,
 )
-from bearing_localization.geometry.directions import lengths
+from bearing_localization.geometry.directions import lengths, unit
 from bearing_localization.geometry.rotations import as_matrix
 from bearing_localization.geometry.squares import CORNERS
 from bearing_localization.sensing.attitude import YAW_DRIFT
@@ -28,8 +29,6 @@ from bearing_localization.sensing.cameras import Sighting
 from bearing_localization.sensing.drives.drive import VISIT_GAP_S, Drive
 from bearing_localization.sensing.squares import CORNER_BIAS_PX, CORNER_SIGMA_PX
 
-FIXED = 1e-6
-"""The σ of what is not to change."""
 # What a healthy robot shows: of a `Motion`, of a `Lens`, and of a printer.
 _OF_MOTION = (0.05, 0.05, math.radians(1), YAW_DRIFT, 0.5, 0.035)
 _OF_LENS = (0.015, 0.005, 0.015, 0.015, 0.02, *[math.radians(1.5)] * 3, 0.03, 0.03, 0.03)
@@ -74,6 +73,10 @@ class Site(NamedTuple):
     facings: dict[int, np.ndarray]
     """By subject, where the fleet lists one."""
 
+    @property
+    def has_scale(self) -> bool:
+        return bool(len(self.graph.squares.targets) or self.graph.steps.has_odometry.any())
+
 
 def build(drives: Sequence[tuple[str, Drive]], briefing: Briefing) -> Site:
     """Each drive is a robot's, and has images. A sighting of one of those robots joins theirs."""
@@ -85,16 +88,20 @@ def build(drives: Sequence[tuple[str, Drive]], briefing: Briefing) -> Site:
     firsts = np.cumsum([0, *(len(path.stamps) for path in paths)])
     bases = np.concatenate([path.bases for path in paths])
     sightings = _Sightings(briefing, bases)
+    carriers: dict[str, list[int]] = {}
+    for number, (name, _) in enumerate(drives):
+        carriers.setdefault(name, []).append(number)
     for (name, drive), path, first in zip(drives, paths, firsts, strict=False):
         sightings.end_visits()
         for stamp, seen in drive.images:
             for each in seen:
-                carriers = [n for n, other in enumerate(drives) if other[0] == each.target]
-                present = [firsts[n] + at for n in carriers for at in paths[n].keyframes_at(stamp)]
-                if present or not carriers:
-                    sightings.add(
-                        name, stamp, first + path.keyframes_at(stamp)[0], each, *present[:1]
-                    )
+                tracks = carriers.get(each.target, ())
+                present = [firsts[n] + at for n in tracks for at in paths[n].keyframes_at(stamp)]
+                is_landmark = (
+                    each.target in briefing.fixed_anchors or each.target not in briefing.roster
+                )
+                if len(present) == 1 or (is_landmark and not tracks):
+                    sightings.add(name, stamp, first + path.keyframes_at(stamp)[0], each, *present)
 
     count, holds = len(bases), np.zeros((len(bases), NODE_SIZE))
     holds[firsts[:-1], 2] = 100.0 * (briefing.dimension == 2)
@@ -102,7 +109,11 @@ def build(drives: Sequence[tuple[str, Drive]], briefing: Briefing) -> Site:
         path.steps._replace(starts=first + path.steps.starts)
         for path, first in zip(paths, firsts, strict=False)
     ]
-    of_lenses = [sigma for each in sightings.sensors for sigma in _tolerances_of(each.sighting)]
+    of_lenses = [
+        sigma
+        for each in sightings.sensors
+        for sigma in _tolerances_of(each.sighting, briefing.dimension)
+    ]
     tolerances = np.array([*_OF_MOTION * len(paths), *of_lenses, _OF_PRINTER])
     graph = Graph(
         [path.track for path in paths],
@@ -127,9 +138,9 @@ def build(drives: Sequence[tuple[str, Drive]], briefing: Briefing) -> Site:
 
 
 def _stamps_of(robot: str, drive: Drive, drives: Sequence[tuple[str, Drive]]) -> list[float]:
-    """When it saw something, or was seen."""
-    start, end = drive.samples[0].time, drive.samples[-1].time
-    return [
+    """Its ends, and when it saw something or was seen."""
+    start, end = drive.span or (math.inf, -math.inf)
+    return [*drive.span] + [
         image.stamp
         for _, other in drives
         for image in other.images
@@ -138,9 +149,11 @@ def _stamps_of(robot: str, drive: Drive, drives: Sequence[tuple[str, Drive]]) ->
     ]
 
 
-def _tolerances_of(sighting: Sighting) -> list[float]:
+def _tolerances_of(sighting: Sighting, dimension: int) -> list[float]:
     first = Lens.FOCAL if sighting.pixel else Lens.YAW if sighting.frame.on_body else len(Lens)
-    return [FIXED] * first + list(_OF_LENS[first:])
+    tolerances = [FIXED] * first + list(_OF_LENS[first:])
+    tolerances[Lens.Z] = FIXED if dimension == 2 else tolerances[Lens.Z]
+    return tolerances
 
 
 class _Path:
@@ -248,16 +261,33 @@ class _Sightings:
                 square.size * outline.reach * outline.centre,
                 (_DIRECTION_SIGMA_PX * square.pixel, of_corner),
             )
-            self._rows[4].append((*row, arms, square.corners, sigmas, gap, outline.rotation))
+            self._rows[4].append((*row, arms, square.corners, False, sigmas, gap, outline.rotation))
         else:
             direction = np.array((*seen.direction, 0.0)[:3])
+            # In a plane, only a camera is believed to measure an elevation.
+            if is_planar := self._briefing.dimension == 2 and not (seen.pixel or seen.square):
+                direction = unit(direction - mount[2] * (mount[2] @ direction))
+                row = *row[:4], (*seen.frame.offset[:2], 0.0), (*point[:2], 0.0)
             gap = max(_USUAL_RANGE_M, self._briefing.span / 4 * (not seen.is_tag)) * direction
             self._rows[1].append(
-                (*row, np.zeros((1, 3)), [direction], (sigma, sigma), gap, np.eye(3))
+                (*row, np.zeros((1, 3)), [direction], is_planar, (sigma, sigma), gap, np.eye(3))
             )
 
     def views(self, corners: int) -> Views:
-        shapes = (), (), (), (3, 3), (3,), (3,), (corners, 3), (corners, 3), (2,), (3,), (3, 3)
+        shapes = (
+            (),
+            (),
+            (),
+            (3, 3),
+            (3,),
+            (3,),
+            (corners, 3),
+            (corners, 3),
+            (),
+            (2,),
+            (3,),
+            (3, 3),
+        )
         columns = list(zip(*self._rows[corners], strict=True)) or [()] * len(shapes)
         return Views(
             *(

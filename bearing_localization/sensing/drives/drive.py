@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections import deque
-from itertools import groupby
+from collections.abc import Collection
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from bearing_localization.fleet.readings import Vector
@@ -15,7 +17,6 @@ from bearing_localization.sensing.sensors import Sensors
 SAMPLE_S = 0.05
 VISIT_GAP_S = 3.0
 """A target that has been out of sight for longer is visited anew."""
-_LEAST_VIEWS = 2
 # Odometry may come this much later than the image, or its stamp be this much earlier.
 _SETTLING_S = 0.3
 _LONGEST_GAP_S = 2.0
@@ -29,6 +30,8 @@ class Spacing(NamedTuple):
     radians: float
     seconds: float
     """But no sooner than this."""
+    views: int
+    """A visit begins with so many in any case."""
 
 
 class Sample(NamedTuple):
@@ -66,6 +69,8 @@ class Drive:
         self.images: deque[Image] = deque(maxlen=most_images)
         self.image_count = 0
         self.has_imu = self.is_inertial = False
+        self.span: tuple[float, ...] = ()
+        """Of a `stretch`: its first and last time."""
         self._spacing = spacing
         self._time = -math.inf
         self._waiting: list[tuple[float, Sighting]] = []
@@ -85,6 +90,22 @@ class Drive:
                 self._offer(Image(stamp, [each for _, each in together]), sensors)
         while self.images and self.images[0].stamp < self.samples[0].time:
             self.images.popleft()
+
+    def stretch(self, first: float, last: float, without: Collection[str] = ()) -> Drive:
+        """From one time to another, and without the sightings of some targets."""
+        drive = Drive(self._spacing)
+        drive.has_imu, drive.is_inertial, drive.span = self.has_imu, self.is_inertial, (first, last)
+        start, end = first - _LONGEST_GAP_S, last + _LONGEST_GAP_S
+        times = [each.time for each in self.samples]
+        drive.samples.extend(
+            islice(self.samples, max(bisect(times, start) - 1, 0), bisect(times, end) + 1)
+        )
+        for stamp, sightings in self.images:
+            if first <= stamp <= last and (
+                kept := [s for s in sightings if s.target not in without]
+            ):
+                drive.images.append(Image(stamp, kept))
+        return drive
 
     def _sample(self, time: float, sensors: Sensors) -> None:
         samples, odometer, orientation = self.samples, sensors.odometer, sensors.orientation(time)
@@ -116,9 +137,9 @@ class Drive:
         if kept is None or stamp - kept.seen_at > VISIT_GAP_S:
             return True
         self._kept[key] = kept._replace(seen_at=stamp)
-        metres, radians, seconds = self._spacing
+        metres, radians, seconds, views = self._spacing
         has_changed = (
             math.dist(travel, kept.travel) > metres
             or math.dist(sighting.direction, kept.direction) > radians
         )
-        return stamp - kept.stamp > seconds - 1e-3 and (has_changed or kept.views < _LEAST_VIEWS)
+        return stamp - kept.stamp > seconds - 1e-3 and (has_changed or kept.views < views)

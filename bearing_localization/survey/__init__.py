@@ -1,0 +1,1 @@
+"""Finds the anchors from a recording."""
