@@ -14,7 +14,7 @@ ROS_PACKAGES = [
     "std-msgs",
     "visualization-msgs",
 ]
-BAGS = ["rosbags>=0.11.1", "lz4", "backports.zstd; python_version < '3.14'"]
+BAGS = ["rosbags>=0.11.1", "lz4", "ruamel.yaml", "backports.zstd; python_version < '3.14'"]
 # A real detector, lens models and a bag writer, to test against.
 TEST_PEERS = ["mcap", "opencv-python-headless", "pupil-apriltags"]
 # `ros2 run` looks in lib/PACKAGE. colcon puts the executables there, but pip puts them in bin.

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bearing_localization"
 LAYERS = (
     *("fleet", "geometry", "core", "analysis", "sensing", "protocols", "monitor"),
-    *("io", "sim", "ros", "bringup", "cli"),
+    *("survey", "io", "sim", "ros", "bringup", "cli"),
 )
 INSIDE_TRACKING = ("model", "search", "filter")
 # Copies of the first release's launch files import these, which only pass names on.
@@ -78,7 +78,7 @@ def test_a_former_path_gives_the_very_module():
     assert Former is Settings is settings.Settings
 
 
-@pytest.mark.parametrize("folder", ["sensing", "protocols", "monitor"])
+@pytest.mark.parametrize("folder", ["sensing", "protocols", "monitor", "survey"])
 def test_what_a_robot_runs_reads_no_clock(folder):
     assert not {"time", "datetime", "os", "pathlib"} & used_by(folder, "")
 

@@ -13,6 +13,7 @@ from bearing_localization.bringup.plan import MONITOR, NodePlan, plan_demo, plan
 from bearing_localization.bringup.programs import Program, shipped
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.names import keyword
 from bearing_localization.fleet.wiring import SIGHTINGS
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.files.installed import example_fleet
@@ -84,10 +85,10 @@ def gazebo(given: Arguments) -> LaunchPlan:
     (loaded, path), is_example = _load(given, example_fleet("gazebo")), not given.text("fleet")
     params_file = shipped("config/ros/gazebo_sensor.yaml") if is_example else None
     plan = _plan(given, loaded, path, True, sensor={"true_poses": True}, params_file=params_file)
-    if given.text("world") != _NONE:
+    if keyword(given.text("world")) != _NONE:
         world = given.existing("world", shipped("worlds/yard.sdf"))
         plan.programs.append(programs.simulator(world, given.flag("gui")))
-    if given.text("bridge") != _NONE:
+    if keyword(given.text("bridge")) != _NONE:
         example = shipped("config/ros/gazebo_bridge.yaml")
         config = given.existing("bridge", example) if is_example or given.text("bridge") else None
         plan.programs.append(programs.bridge(loaded, config))

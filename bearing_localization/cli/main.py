@@ -11,9 +11,10 @@ import signal
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import keyword
 
 PROGRAM = "bearing-localization"
 BAD_INPUT = 2
@@ -33,6 +34,11 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        if "choices" in options:
+            options.setdefault("type", keyword)
+        return super().add_argument(*names, **options)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 from bearing_localization.fleet.errors import InputError
 
 _ROS_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,62}")
+
+
+def keyword(text: str) -> str:
+    """One of a few fixed words, in whatever case or width it was typed."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def is_ros_name(name: str) -> bool:

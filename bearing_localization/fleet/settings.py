@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import keyword
 
 PROTOCOLS = ("projection", "accelerated", "tracking")
 SENSOR_SETTINGS = (
@@ -45,8 +46,9 @@ def check_settings(settings: Any) -> None:
             if not is_number or not low <= value <= high:
                 raise InputError(f"{name} is {value!r}: use a number from {low:g} to {high:g}")
         elif choices:
-            if value not in choices:
+            if (word := keyword(str(value))) not in choices:
                 raise InputError(f"{name} is {value!r}: use one of {', '.join(choices)}")
+            object.__setattr__(settings, name, word)
         elif not isinstance(value, type(default)):
             wanted = "true or false" if isinstance(default, bool) else "text, in quotes"
             raise InputError(f"{name} is {value!r}: use {wanted}")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bearing_localization.fleet.names import is_ros_topic
+from bearing_localization.fleet.names import is_ros_topic, keyword
 
 DEFAULT_TOPICS = {name: name for name in ("bearings", "odom", "imu", "initialpose")} | {"tf": "/tf"}
 TOPIC_KEYS = (*DEFAULT_TOPICS, "tf_static")
@@ -108,7 +108,7 @@ class Topics:
         return Camera(detections, self._full(camera.camera_info or beside), camera.rectified)
 
     def _full(self, topic: str) -> str:
-        if topic == NO_TOPIC:
+        if keyword(topic) == NO_TOPIC:
             return ""
         topic = topic.replace("{name}", self.robot)
         return topic if topic.startswith("/") else f"{self.namespace}/{topic}"

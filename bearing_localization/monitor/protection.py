@@ -19,6 +19,10 @@ class Protection(NamedTuple):
     rests_on: list[str]
     """The sources that cannot be checked, and that the bound takes to be right."""
 
+    def resting_on(self, source: str) -> Protection:
+        """It comes first."""
+        return self._replace(rests_on=list(dict.fromkeys([source, *self.rests_on])))
+
 
 def protections(fit: WindowFit, faults: Faults, published: np.ndarray) -> list[Protection]:
     """For each follower, given the trace of its published covariance.

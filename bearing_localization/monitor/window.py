@@ -73,6 +73,11 @@ class Window:
         contradicted = self._contradicted([self.nodes.numbers[name] for name in offsets])
         self.suspects = self._suspects(now, offsets, contradicted)
         levels = protections(fit, faults, published)
+        latest = self._latest(_CONTRADICTING_PASSES)
+        in_sight = np.array([latest.observers, latest.targets])[:, ~latest.is_outlier]
+        for number in np.setdiff1d(np.arange(len(followers)), in_sight).tolist():
+            # Nothing would show that it has been carried.
+            levels[number] = levels[number].resting_on(f"{followers[number]} odometry")
         return {
             name: Standing(
                 bool(robots[number].track),

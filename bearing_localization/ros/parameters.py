@@ -80,7 +80,7 @@ class Parameters:
         except InputError as error:
             raise InputError(f"parameter {prefix}{error}") from None
         for entry in entries:
-            value, about = values[entry.name], entry.metadata
+            value, about = getattr(result, entry.name), entry.metadata
             if about["limits"]:
                 self._declare(
                     prefix + entry.name, float(value), about["description"], about["limits"]

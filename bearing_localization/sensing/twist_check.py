@@ -17,6 +17,8 @@ _SPAN_S = 0.3
 _TOLERATED_SHARE = 0.25
 # A jump of the pose spoils one span, and a wrong twist all of them.
 _SPANS_TO_DECIDE = 3
+# A twist that has long been right gets more, as a pose may be corrected over several.
+_MOST_CREDIT, _CREDIT_FOR_A_SPAN = 5.0, 0.05
 _LARGEST_ACCELERATION = 30.0
 _STILL = (0.0, 0.0, 0.0)
 
@@ -47,7 +49,7 @@ class TwistCheck:
         self._last: tuple[float, Vector, Vector, Vector] | None = None
         self._span_start: tuple[float, Vector] = (0.0, _STILL)
         self._by_twist: Vector = _STILL
-        self._strikes = 0
+        self._strikes, self._credit = 0, 0.0
         self._by_pose = PoseVelocity()
 
     def velocity(
@@ -82,8 +84,10 @@ class TwistCheck:
         # Evidence against whichever of the two is in use.
         if math.dist(by_pose, by_twist) <= tolerance or is_pose_idle != bool(self.flaw):
             self._strikes = 0
+            is_telling = length > 2 * tolerance and not self.flaw
+            self._credit = min(self._credit + _CREDIT_FOR_A_SPAN * is_telling, _MOST_CREDIT)
             return
         self._strikes += 1
-        if self._strikes >= _SPANS_TO_DECIDE:
+        if self._strikes >= _SPANS_TO_DECIDE + int(self._credit):
             flaw = "does not match its pose" if any(by_twist) else "is zero while its pose moves"
-            self.flaw, self._strikes = None if self.flaw else flaw, 0
+            self.flaw, self._strikes, self._credit = None if self.flaw else flaw, 0, 0.0

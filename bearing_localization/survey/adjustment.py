@@ -28,7 +28,9 @@ _LAG_SIGMA_S = 0.1
 # A print that has been measured with a ruler.
 _PRINTER_SIGMA = 0.004
 # Visual and inertial odometry has these shares of the wheels' errors.
-_INERTIAL_SHARES = (0.3, 0.05, 0.05, 0.05, 1.0, 1.0)
+_INERTIAL_SHARES = (0.5, 0.05, 0.05, 0.05, 1.0, 1.0)
+# A calibration knows a lens's centre better than a drive does, but often leaves some distortion.
+_LENS_SHARES = (0.33, 0.1, 0.1, 0.1, 4.0, *[1.0] * 6)
 _EXAMINED_IMAGES = 120
 _STEPS, _NOISE_ROUNDS, _SETTLED_NOISE = 10, 5, 0.1
 
@@ -50,6 +52,7 @@ def adjust(
         index = site.graph.motion_index(track)
         site.graph.tolerances[index[Motion.LAG]] = _LAG_SIGMA_S
         site.graph.tolerances[index] *= _INERTIAL_SHARES if drive.is_inertial else 1.0
+    site.graph.tolerances[site.graph.lens_index(np.arange(len(site.sensors)))] *= _LENS_SHARES
     site.graph.tolerances[-1] = _PRINTER_SIGMA
     graph, suspects = yield from _without_mistakes(site, drives, briefing)
 

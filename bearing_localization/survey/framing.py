@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,8 +98,11 @@ def by_listed_anchors(site: Site, parts: np.ndarray, briefing: Briefing) -> Work
     """None where those that were seen do not fix a frame."""
     graph, listing = site.graph, listing_of(site, briefing, _LEAST_LISTED_SIGMA_M)
     of_nodes, tracks = parts_of_nodes(graph, parts), np.zeros(len(parts), bool)
+    is_placed = np.zeros(len(graph.nodes), bool)
     for part in np.unique(parts):
         alone = _only(graph, parts == part)
+        is_placed[list(placing_of(alone, site, briefing.dimension).nodes.values())] = True
+        alone.subjects = np.where(is_placed, graph.subjects, -1)
         ways = ways_to_lay(alone, listing, is_scaled=True) if not len(alone.squares.targets) else []
         if site.has_scale and not (ways and abs(math.log(ways[0].scale)) < _ODOMETRY_ERROR):
             ways = ways_to_lay(alone, listing)
@@ -115,9 +117,7 @@ def by_listed_anchors(site: Site, parts: np.ndarray, briefing: Briefing) -> Work
     if not tracks.any():
         return None
     graph, subjects = _only(graph, tracks), graph.subjects
-    graph.subjects = np.full_like(subjects, -1)  # A misread id is not held against the list.
-    for subject, node in placing_of(replace(graph, subjects=subjects), site, 2).nodes.items():
-        graph.subjects[node] = subject
+    graph.subjects = np.where(is_placed, subjects, -1)  # A misread id is not held against the list.
     best = (yield from examine_map(graph, listing))[0]
     best.graph.subjects[: len(subjects)] = subjects
     suspects, offsets = suspects_of(best, site, briefing), best.offsets

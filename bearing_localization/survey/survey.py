@@ -87,13 +87,14 @@ def survey(recording: Recording, fleet: Fleet, frame_from_tf: bool = False) -> W
     paths: dict[str, list[np.ndarray]] = {}
     for track in np.flatnonzero(framed.tracks).tolist():
         paths.setdefault(site.robots[track], []).append(path_of(graph, track))
+    unseen = {tag.name for tag in recording.tags.values()} - briefing.roster - anchors.keys()
     of_facings = _rms(precision.facing_sigmas[is_faced])
     return Survey(
         anchors,
         facings,
         max(_rms(precision.local_sigmas), _LEAST_SIGMA_M),
         math.degrees(max(of_facings, _LEAST_FACING_SIGMA)),
-        placing.unplaced,
+        dict.fromkeys(sorted(unseen), "it was never seen: drive past it") | placing.unplaced,
         calibrations_of(site._replace(graph=graph), precision.calibration_sigmas),
         {robot: np.vstack(pieces) for robot, pieces in paths.items()},
         _weaknesses(anchors, *longest_blind_stretch(graph, framed.tracks)),

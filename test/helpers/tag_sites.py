@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scenes import START, STEP, Scene, vec
@@ -54,6 +55,7 @@ class Site:
     dimension: int = 2
     is_faced: bool = True
     noise_px: float = 0.3
+    reach: float = math.inf
     askew_deg: float = 0.0
     """How far each tag is turned about z from where it is listed."""
     focal_error: float = 0.0
@@ -104,19 +106,33 @@ class Site:
         x, y, yaw = self.poses[who](t)
         return vec(x, y), Rotation.from_euler("z", yaw)
 
-    def _image(self, who, t, rng):
+    def _printed(self, centre, facing):
+        """Its corners and its centre, and the way in which it faces."""
+        on_print = (self.size or 0.16) * np.vstack([CORNERS, [0, 0, 0]])
+        return centre + facing.apply(on_print), facing.apply([1, 0, 0])
+
+    @cached_property
+    def _hung(self):
         askew = rpy([0, 0, self.askew_deg])
-        tags = {name: (place, askew * rpy(facing)) for name, (place, facing) in self.tags.items()}
+        return {n: self._printed(at, askew * rpy(facing)) for n, (at, facing) in self.tags.items()}
+
+    def _image(self, who, t, rng):
+        tags = dict(self._hung)
         for name in self.poses.keys() - {who}:
             place, body = self._body(name, t)
-            tags[name] = place + body.apply(ON_THE_BACK[0]), body * rpy(ON_THE_BACK[1])
+            tags[name] = self._printed(
+                place + body.apply(ON_THE_BACK[0]), body * rpy(ON_THE_BACK[1])
+            )
         place, body = self._body(who, t)
         eye, found = place + body.apply(self.mount.xyz), []
         camera = (body * rpy(self.mount.rpy_deg) * OPTICAL).as_matrix()
-        for name, (centre, facing) in sorted(tags.items()):
-            on_print = (self.size or 0.16) * np.vstack([CORNERS, [0, 0, 0]])
-            points = (centre + facing.apply(on_print) - eye) @ camera
-            is_front = facing.apply([1, 0, 0]) @ (eye - centre) > 0.3 * math.dist(eye, centre)
+        for name, (corners, normal) in sorted(tags.items()):
+            if (distance := math.dist(eye, corners[4])) > self.reach:
+                continue
+            points, is_front = (
+                (corners - eye) @ camera,
+                normal @ (eye - corners[4]) > 0.3 * distance,
+            )
             if is_front and points[:, 2].min() > 0 and self.sees(who, name, t):
                 pixels = FOCAL * (1 + self.focal_error) * points[:, :2] / points[:, 2:] + IMAGE / 2
                 *corners, middle = map(tuple, rng.normal(pixels, self.noise_px).tolist())

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import keyword
 from bearing_localization.io.files.angles import ANGLE_KEYS
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
@@ -151,4 +152,4 @@ class Table:
 
 
 def _column_name(cell: str) -> str:
-    return _DEGREES.sub("_deg", _METRES.sub("", cell.strip(" \t\"'").lower()))
+    return _DEGREES.sub("_deg", _METRES.sub("", keyword(cell.strip(" \t\"'"))))

@@ -12,7 +12,7 @@ import yaml
 
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet, Tag
-from bearing_localization.fleet.names import is_ros_topic
+from bearing_localization.fleet.names import is_ros_topic, keyword
 from bearing_localization.fleet.network import Network
 from bearing_localization.fleet.settings import Settings, default_max_error
 from bearing_localization.io.files.angles import (
@@ -26,7 +26,6 @@ from bearing_localization.io.files.equipment import EQUIPMENT, EquipmentReader, 
 from bearing_localization.io.files.tag_maps import MappedTag, read_tag_map
 from bearing_localization.io.files.text import (
     error_at,
-    keyword,
     shown,
     to_number,
 )

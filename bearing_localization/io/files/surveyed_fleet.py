@@ -10,7 +10,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from bearing_localization.fleet.fleet import Fleet, Tag
+from bearing_localization.fleet.names import keyword
 from bearing_localization.geometry.rotations import rpy_deg
+from bearing_localization.io.files.yaml_tree import as_yaml
 from bearing_localization.survey.survey import Survey
 
 
@@ -19,8 +21,9 @@ def filled_in(text: str, fleet: Fleet, tags: Mapping[str, Tag], survey: Survey) 
     yaml = YAML()
     yaml.preserve_quotes, yaml.width = True, 4096
     yaml.indent(mapping=2, sequence=4, offset=2)
-    root = next(each for each in yaml.load_all(text.expandtabs()) if each)
+    root = next(each for each in yaml.load_all(as_yaml(text)) if each)
     root.fa.set_block_style()
+    _spell_plainly(root)
     if fleet.settings.protocol != "tracking" and "protocol" not in root:
         root["protocol"] = "tracking"
     if fleet.tag_size_m and root.get("tag_size_m") != fleet.tag_size_m:
@@ -53,7 +56,7 @@ def filled_in(text: str, fleet: Fleet, tags: Mapping[str, Tag], survey: Survey) 
 
 
 def _entry(before: Any, tag: Tag, facing: Any, fleet: Fleet) -> Any:
-    entry: Any = before if isinstance(before, dict) else CommentedMap(name=tag.name)
+    entry: Any = _spell_plainly(before) if isinstance(before, dict) else CommentedMap(name=tag.name)
     if angles := tag.rpy_deg if facing is None else rpy_deg(facing):
         entry["rpy_deg"] = _inline(round(angle, 2) + 0 for angle in angles)
     if tag.size_m and tag.size_m != fleet.tag_size_m:
@@ -61,6 +64,16 @@ def _entry(before: Any, tag: Tag, facing: Any, fleet: Fleet) -> Any:
     if entry is not before:
         entry.fa.set_flow_style()
     return entry if len(entry) > 1 else tag.name
+
+
+def _spell_plainly(record: Any) -> Any:
+    """Or a key that is filled in would be there twice."""
+    for place, key in enumerate(list(record)):
+        if (word := keyword(str(key))) != key:
+            record.insert(place, word, record.pop(key))
+            if key in record.ca.items:
+                record.ca.items[word] = record.ca.items.pop(key)
+    return record
 
 
 def _section(root: Any, name: str) -> Any:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.fleet.fleet import size_problem
+from bearing_localization.fleet.names import keyword
 from bearing_localization.fleet.readings import Vector
 from bearing_localization.geometry.rotations import IDENTITY, compose, from_rpy, rotate
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
     coordinate_problem,
     error_at,
-    keyword,
     read_text,
     shown,
     to_number,

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import math
+import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from bearing_localization.fleet.errors import InputError
@@ -20,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What comes before a comment has no open quote.
+_COMMENTED = re.compile(rb"""((?:[^#"]|"[^"]*")*)((?<!\S)#.*)""", re.DOTALL)
 _STAND_INS = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
 
 
@@ -44,9 +48,9 @@ def read_text(path: Path, max_megabytes: int) -> str:
         raise InputError(f"{path} is over the limit of {max_megabytes} MB: is it the right file?")
     try:
         text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise error_at(path, line, "this is not Unicode text: save the file as UTF-8") from None
+    except UnicodeDecodeError:
+        lines = enumerate(data.splitlines(keepends=True), 1)
+        text = "".join(_with_legacy_comment(path, *line) for line in lines)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -59,6 +63,19 @@ def read_text(path: Path, max_megabytes: int) -> str:
     return text.removesuffix("\x1a")
 
 
+def _with_legacy_comment(path: Path, number: int, line: bytes) -> str:
+    """A file does not say its code page. Only in a comment does a guess do no harm."""
+    with suppress(UnicodeDecodeError):
+        return line.decode()
+    if parts := _COMMENTED.fullmatch(line):
+        content, comment = parts.groups()
+        is_double_byte = re.search(rb"[\x81-\xfe]{4}", comment)
+        guess = comment.decode("gb18030" if is_double_byte else "cp1252", "replace")
+        with suppress(UnicodeDecodeError):
+            return content.decode() + "".join(c for c in guess if c.isprintable() or c in "\r\n")
+    raise error_at(path, number, "this is not Unicode text: save the file as UTF-8")
+
+
 def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -66,11 +83,6 @@ def _encoding(data: bytes) -> str:
     if data[:2].count(0) == 1:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return "utf-8"
-
-
-def keyword(text: str) -> str:
-    """One of a few fixed words, in whatever case or width it was typed."""
-    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def to_number(text: str) -> float:

@@ -6,6 +6,7 @@ a number. Building from events lets the limits stop a file before it costs time 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,8 +35,13 @@ def read_tree(path: Path) -> Node | None:
     return tree_of(path, read_text(path, MAX_MEGABYTES))
 
 
+def as_yaml(text: str) -> str:
+    """Without tabs, and without the fences of a snippet that was copied from Markdown."""
+    return re.sub(r"(?m)^```\w*$", "", text.expandtabs())
+
+
 def tree_of(path: Path, text: str) -> Node | None:
-    text = text.expandtabs()
+    text = as_yaml(text)
     try:
         return _Builder(path, yaml.parse(text, _Loader)).document()
     except yaml.MarkedYAMLError as error:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bearing_localization.fleet.errors import InputError
+from bearing_localization.fleet.names import keyword
 from bearing_localization.fleet.settings import Settings, default_max_error
 from bearing_localization.io.files.text import (
     MAX_COORDINATE,
@@ -52,7 +53,7 @@ class Values:
             raise self.error(node, f"{key} needs one value: write it like `{key}: {default}`")
         text = node.value.strip()
         if isinstance(default, bool):
-            return _BOOLEANS.get(text.lower(), text)
+            return _BOOLEANS.get(keyword(text), text)
         if isinstance(default, int | float) and not math.isnan(number := to_number(text)):
             return int(number) if isinstance(default, int) and number.is_integer() else number
         return text
@@ -114,13 +115,15 @@ class Values:
 
     def record(self, node: Node, keys: tuple[str, ...]) -> dict[str, Node]:
         """A map that may hold only `keys`."""
-        record = {}
+        record: dict[str, Node] = {}
         for key, value in self.entries(node, f"{keys[0]}: ..."):
-            word = str(key.value).strip()
+            word = keyword(str(key.value))
             if word not in keys:
-                close = difflib.get_close_matches(word.lower(), keys, n=1)
+                close = difflib.get_close_matches(word, keys, n=1)
                 fix = f"did you mean `{close[0]}`?" if close else f"use one of {', '.join(keys)}"
-                raise self.error(key, f"{shown(word)} is not a key here: {fix}")
+                raise self.error(key, f"{shown(str(key.value).strip())} is not a key here: {fix}")
+            if word in record:
+                raise self.error(key, f"`{word}` is already on line {record[word].line}: keep one")
             record[word] = value
         return record
 

@@ -33,7 +33,10 @@ _MOST_SQUARES, _MOST_RAYS = 4, 8
 """Of one image."""
 # In `effort_of`: for each second, which is about half a core; and for one round at most.
 _EFFORT, _MOST_EFFORT = 50_000, 5_000
-_LEAST_NEW_IMAGES, _MOST_NEW_IMAGES = 2, 4 * _MOST_IMAGES
+# Looks at a set-up that has long been fine take this much in a second.
+_ROUTINE_EFFORT = 500
+# The rest between searches grows: faster where they find nothing, or nothing new.
+_FIRST_REST_S, _LONGEST_REST_S, _OPEN_GROWTH, _SETTLED_GROWTH = 0.3, 300.0, 1.5, 3.0
 _LEAST_SIGMA_M = 0.015
 _RECENT_KEYFRAMES = 6
 
@@ -61,7 +64,10 @@ class Examiner:
         self._published: deque[tuple[float, ...]] = deque(maxlen=4 * _MOST_IMAGES)
         self._work: Work[None] | None = None
         self._is_searching = False
-        self._due_at, self._pause = 1, _LEAST_NEW_IMAGES
+        self._began_at = math.inf
+        self._now = self._look_at = self._search_at = -math.inf
+        self._images_seen = self._effort = 0
+        self._rest_s = _FIRST_REST_S
         self._usual_misfit = USUAL_MISFIT
         self._blamed: list[tuple[str, str]] = []
         self._credit = 0.0
@@ -75,19 +81,21 @@ class Examiner:
 
     def forget_drive(self) -> None:
         self._drive, self._work = Drive(_SPACING, _MOST_IMAGES, _MOST_S), None
-        self._is_searching, self._due_at = False, 1
+        self._is_searching, self._images_seen = False, 0
 
     def update(self, now: float, estimate: Estimate | None) -> None:
         """`estimate` is the filter's, without `doubt`."""
         context, drive = self._context, self._drive
         drive.follow(now, context.sensors, self._of_anchors(context.sensors.sightings.take_raw()))
         self._note(estimate)
-        if self._work is None and drive.image_count >= self._due_at and drive.images:
-            self._work, self._credit = self._examine(), 0.0
+        self._now, is_new = now, drive.images and drive.image_count > self._images_seen
+        if self._work is None and is_new and now >= self._look_at:
+            self._work, self._credit, self._effort = self._examine(), 0.0, 0
         self._credit += min(_EFFORT / context.briefing.settings.rate_hz, _MOST_EFFORT)
         try:
             while self._work and self._credit > 0:
-                self._credit -= next(self._work)
+                effort = next(self._work)
+                self._credit, self._effort = self._credit - effort, self._effort + effort
         except (StopIteration, ArithmeticError, RuntimeError, ValueError):
             self._work, self._is_searching = None, False  # It is done, or the data have no fit.
 
@@ -110,25 +118,33 @@ class Examiner:
 
     def _examine(self) -> Work[None]:
         context, drive = self._context, self._drive
-        briefing, count = context.briefing, drive.image_count
-        self._due_at = count + max(_LEAST_NEW_IMAGES, len(drive.images) // 6)
+        briefing, self._images_seen = context.briefing, drive.image_count
+        self._began_at = min(self._began_at, self._now)
         site = build([(context.name, drive)], briefing)
         if not site.has_scale:
+            self._look_at = self._now + _MOST_S / 30
             return
         listing = listing_of(site, briefing, _LEAST_SIGMA_M)
         free, ranked = yield from first_look(site, listing)
         known = [n for n, each in enumerate(site.subjects) if each.name in self.wrong_anchors]
-        if not ranked[0].is_usual(self._usual_misfit, known):
+        wait_s = min(self._effort / _ROUTINE_EFFORT, (self._now - self._began_at) / 10)
+        self._look_at = self._now + wait_s
+        if ranked[0].is_usual(self._usual_misfit, known):
+            self._accept(verdict_on(ranked, site, briefing), ranked[0], site)
+        elif self._now >= self._search_at:
             self._is_searching = True
             ranked = yield from examine(site, listing, free, ranked)
-        verdict = verdict_on(ranked, site, briefing)
-        self._accept(verdict, ranked[0], site)
-        if self._is_searching and verdict.is_ample and not self.causes:
-            # It is settled, or there is nothing to find.
-            self._pause = min(max(2 * self._pause, len(drive.images)), _MOST_NEW_IMAGES)
-            self._due_at = count + self._pause
-            if not verdict.plausible:
-                self._usual_misfit = max(self._usual_misfit, 1.3 * ranked[0].misfit)
+            self._accept(verdict := verdict_on(ranked, site, briefing), ranked[0], site)
+            self._rest(verdict, ranked[0])
+
+    def _rest(self, verdict: Verdict, best: Explanation) -> None:
+        named = {each[:2] for each in (*self.set_up, *self.wrong_anchors.values())}
+        is_settled = not verdict.plausible or (self._blamed and named.issuperset(self._blamed))
+        growth = _SETTLED_GROWTH if is_settled else _OPEN_GROWTH
+        self._rest_s = min(growth * self._rest_s, _LONGEST_REST_S)
+        self._search_at = self._now + self._rest_s / (1 if is_settled else _SETTLED_GROWTH**2)
+        if verdict.is_ample and not verdict.plausible:
+            self._usual_misfit = max(self._usual_misfit, 1.3 * best.misfit)
 
     def _accept(self, verdict: Verdict, best: Explanation, site: Site) -> None:
         """A culprit is named once two examinations agree, and until the data clear it."""

@@ -86,8 +86,10 @@ def _of_filter(context: Context, kalman: Filter) -> list[Suspect]:
     sees_anchor = any(
         line.is_own and context.briefing.is_anchor(line.other) for line in kalman.trust.records
     )
+    # Where there is odometry, the examiner can tell a lag from its rivals.
     if (
-        is_distinct
+        not kalman.has_odometry
+        and is_distinct
         and sees_anchor
         and max(_LEAST_LAG_S, _CLEAR_SIGMAS * math.sqrt(variance)) < abs(lag) < LONGEST_LAG_S
     ):

@@ -128,7 +128,7 @@ def test_a_worst_error_that_equals_the_default_is_still_written(load, tmp_path):
     "text, words",
     [
         ("folowers: [r1]", "did you mean `followers`"),
-        ("Rate_Hz: 5", "did you mean `rate_hz`"),
+        ("RateHz: 5", "did you mean `rate_hz`"),
         ("anchors: {}", "already on line 1"),
         ("truth: {r: [0, 1], r: [1, 1]}", "already on line 2"),
         ("truth: {r: [0, 1, 2]}", "first anchor has 2"),
@@ -193,6 +193,23 @@ def test_alias_expansion_is_limited(load):
 def test_size_is_limited(load):
     with pytest.raises(InputError, match="over the limit"):
         load(TWO_ANCHORS + "#" * (yaml_tree.MAX_MEGABYTES * 2**20))
+
+
+@pytest.mark.parametrize(("comment", "encoding"), [("Tür 3, 5 °", "cp1252"), ("仓库的门", "gbk")])
+def test_a_comment_may_be_in_any_code_page(load, comment, encoding):
+    text = f"# {comment}\n" + FLEET.replace("[r1]", f'["r1"]  # {comment}')
+    assert facts(load(text, encoding=encoding)) == facts(load(FLEET))
+    tables = load(f"# {comment}\n{BEARINGS}", f"# {comment}\n{ANCHORS}", encoding)
+    assert facts(tables) == facts(load(BEARINGS, ANCHORS))
+
+
+def test_keys_and_keywords_may_be_in_any_case_or_width(load):
+    clean = load(TWO_ANCHORS + "protocol: accelerated\ntopics: {imu: none}\nshare_bearings: true")
+    typed = "Protocol: Accelerated\nTOPICS: {IMU: None}\nshare_bearings: ｔｒｕｅ"
+    fleet = load(f"```yaml\n{TWO_ANCHORS}{typed}\n```\n")
+    assert fleet.settings == clean.settings and fleet.topics_of("r1").imu == ""
+    with pytest.raises(InputError, match="line 3: `protocol` is already on line 2"):
+        load(TWO_ANCHORS + "protocol: tracking\nProtocol: projection")
 
 
 def test_a_code_page_is_not_guessed(load):
