@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bearing_localization.geometry.angles import turned
 from bearing_localization.geometry.bundle.alignment import Matches, alignments, turns_between
 from bearing_localization.geometry.bundle.graph import Graph, Views, rows_of
 from bearing_localization.geometry.bundle.start import seen_by, spreads
@@ -66,9 +67,10 @@ def _by_robots(
         ends = np.array([views.observers, views.targets])
         views = rows_of(views, mine[ends].any(axis=0) & other[ends].any(axis=0))
         origins, gaps, _ = seen_by(graph, views)
-        near, ways, far = (
-            a[:, :2] @ [1, 1j] for a in (origins, gaps, graph.positions[views.targets])
+        tags = graph.positions[views.targets] + turned(
+            graph.rotations()[views.targets], views.points
         )
+        near, ways, far = (a[:, :2] @ [1, 1j] for a in (origins, gaps, tags))
         stamps, sees = graph.stamps[views.observers], mine[views.observers]
         rows.append([stamps, sees, near, ways, far])
         if views.measured.shape[1] > 1:  # Its range holds it to a second line, across the first.

@@ -34,7 +34,9 @@ _MOST_SQUARES, _MOST_RAYS = 4, 8
 # In `effort_of`: for each second, which is about half a core; and for one round at most.
 _EFFORT, _MOST_EFFORT = 50_000, 5_000
 # Looks at a set-up that has long been fine take this much in a second.
-_ROUTINE_EFFORT = 500
+_ROUTINE_EFFORT = 250
+# But an anchor is looked at so soon after it is first seen.
+_FIRST_LOOK_S = 1.5
 # The rest between searches grows: faster where they find nothing, or nothing new.
 _FIRST_REST_S, _LONGEST_REST_S, _OPEN_GROWTH, _SETTLED_GROWTH = 0.3, 300.0, 1.5, 3.0
 _LEAST_SIGMA_M = 0.015
@@ -67,6 +69,7 @@ class Examiner:
         self._began_at = math.inf
         self._now = self._look_at = self._search_at = -math.inf
         self._images_seen = self._effort = 0
+        self._met: set[str] = set()
         self._rest_s = _FIRST_REST_S
         self._usual_misfit = USUAL_MISFIT
         self._blamed: list[tuple[str, str]] = []
@@ -85,10 +88,10 @@ class Examiner:
 
     def update(self, now: float, estimate: Estimate | None) -> None:
         """`estimate` is the filter's, without `doubt`."""
-        context, drive = self._context, self._drive
+        context, drive, self._now = self._context, self._drive, now
         drive.follow(now, context.sensors, self._of_anchors(context.sensors.sightings.take_raw()))
         self._note(estimate)
-        self._now, is_new = now, drive.images and drive.image_count > self._images_seen
+        is_new = drive.images and drive.image_count > self._images_seen
         if self._work is None and is_new and now >= self._look_at:
             self._work, self._credit, self._effort = self._examine(), 0.0, 0
         self._credit += min(_EFFORT / context.briefing.settings.rate_hz, _MOST_EFFORT)
@@ -104,6 +107,9 @@ class Examiner:
         images: dict[float, list[Sighting]] = {}
         for stamp, each in seen:
             if each.target in anchors:
+                if each.target not in self._met:
+                    self._met.add(each.target)
+                    self._look_at = min(self._look_at, self._now + _FIRST_LOOK_S)
                 images.setdefault(stamp, []).append(each)
         return [(stamp, each) for stamp, image in images.items() for each in _thinned(image)]
 

@@ -14,6 +14,8 @@ from bearing_localization.protocols.tracking.model.observations import Observati
 from bearing_localization.protocols.tracking.model.times import MEMORY_S, MOMENT_S
 from bearing_localization.sensing.briefing import Briefing
 
+_SUSPICION_S = MEMORY_S / 3
+
 
 class FaultExclusion:
     def __init__(self, briefing: Briefing) -> None:
@@ -22,6 +24,16 @@ class FaultExclusion:
         self._own: tuple[float, Exclusion] | None = None
         self._unheeded = 0.0
         self._let_go_at = -math.inf
+        self._suspicion = -math.inf, 0.0
+
+    def suspect(self, now: float, pull: float) -> None:
+        """An anchor that is still in use may have drawn this robot so far."""
+        self._suspicion = now, max(pull / 2, self.doubt(now))
+
+    def doubt(self, now: float) -> float:
+        """In metres. It fades, unless audits renew it."""
+        time, metres = self._suspicion
+        return metres * math.exp((time - now) / _SUSPICION_S) * (now - time < MEMORY_S)
 
     def excluded(self, now: float) -> list[str]:
         return sorted(anchor for anchor, time in self._excluded_until.items() if time > now)
@@ -57,5 +69,5 @@ class FaultExclusion:
     def do_without(self, now: float, anchor: str, pull: float) -> None:
         if self._excluded_until.get(anchor, -math.inf) < now:
             self._unheeded = max(self._unheeded, pull)
-            self._let_go_at = now
+            self._let_go_at, self._suspicion = now, (-math.inf, 0.0)
         self._excluded_until[anchor] = now + MEMORY_S

@@ -28,6 +28,8 @@ _ROUNDS_TO_ASK = 3
 _LEAST_RAYS_BY_MOTION = 7
 # Most of a fix's covariance comes from rays that the filter has used too.
 _SHARED_DOUBT = 0.3
+# An audit gives an anchor that misses 1 strike, and each that could explain it as well half of one.
+_LEAST_STRIKES, _LASTING_STRIKES, _RIVAL_SHARE = 1.5, 2.5, 0.47
 
 
 class Finding(NamedTuple):
@@ -157,13 +159,16 @@ class Relocalizer:
         was_suspected = self._is_anchor_suspected
         culprit = self._wrong_anchor(present.time, found) if found else None
         self._is_anchor_suspected = culprit is not None
-        if found and culprit:
-            if was_suspected and self._strikes[culprit] >= 1.5:
-                position = kalman.belief.layout.position
-                pull = math.dist(found.fix.prior.pose[position], kalman.belief.mean[position])
-                self._exclusion.exclude(present.time, culprit, pull)
-                self._is_anchor_suspected = False
-            return None
+        if found and (suspects := found.anchors_with(found.fix.displaced)):
+            position = kalman.belief.layout.position
+            pull = math.dist(found.fix.prior.pose[position], kalman.belief.mean[position])
+            if suspects.difference(self._exclusion.excluded(present.time)):
+                self._exclusion.suspect(present.time, pull)
+            if culprit:
+                if was_suspected and self._stands_out(culprit):
+                    self._exclusion.exclude(present.time, culprit, pull)
+                    self._is_anchor_suspected = False
+                return None
         if found and found.anchors_with(found.fix.inliers) & set(
             self._exclusion.excluded(present.time)
         ):
@@ -176,7 +181,7 @@ class Relocalizer:
         return None
 
     def _wrong_anchor(self, now: float, found: Finding) -> str | None:
-        """One that several robots see in the wrong place.
+        """One that is seen in the wrong place: by several robots, or again and again.
 
         At one moment another anchor may explain that as well, so the evidence is added up.
         """
@@ -185,12 +190,19 @@ class Relocalizer:
             return None
         kept, self._struck_at = math.exp((self._struck_at - now) / (MEMORY_S / 2)), now
         self._strikes = strikes = {name: kept * count for name, count in self._strikes.items()}
-        if missed := found.anchors_with(~fix.inliers):
+        if missed := found.anchors_with(fix.displaced):
             for name in (*missed, *found.anchors_with(~fix.undisputed)):
                 strikes[name] = strikes.get(name, 0.0) + 0.5
-        if not found.anchors_with(~fix.inliers, seen_by=2):
+        if not missed:
             return None
-        return max(sorted(strikes), key=strikes.__getitem__)
+        worst = max(sorted(strikes), key=strikes.__getitem__)
+        is_lasting = strikes[worst] > _LASTING_STRIKES
+        return worst if is_lasting or found.anchors_with(fix.displaced, seen_by=2) else None
+
+    def _stands_out(self, anchor: str) -> bool:
+        """To do without the wrong anchor is worse than to keep all."""
+        rival = max((count for name, count in self._strikes.items() if name != anchor), default=0)
+        return self._strikes[anchor] >= max(_LEAST_STRIKES, rival / _RIVAL_SHARE)
 
     def _seek(self, present: DeadReckoning, since: float) -> Finding | None:
         """A pose to adopt. Only an audit looks at excluded anchors, as a verdict can be wrong."""

@@ -190,6 +190,7 @@ class Tracking(Estimator):
 
     def _with_doubt(self, estimate: Estimate) -> Estimate:
         (metres, radians), d = self._examiner.doubt, len(estimate.position)
+        metres = max(metres, self._exclusion.doubt(estimate.stamp))
         if not metres:
             return estimate
         if (of_pose := estimate.pose_covariance) is not None:

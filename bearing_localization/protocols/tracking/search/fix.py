@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.geometry.angles import wrap
-from bearing_localization.geometry.least_squares import BLURS, Linearization, refine
+from bearing_localization.geometry.directions import Sight
+from bearing_localization.geometry.least_squares import BLURS, Linearization, refine, triangulate
 from bearing_localization.geometry.probability import gate
 from bearing_localization.protocols.tracking.model.compass import DOUBT_VARIANCE
 from bearing_localization.protocols.tracking.model.state import UNKNOWN_YAW_VARIANCE, Prior
 from bearing_localization.protocols.tracking.search.hypotheses import (
     Fit,
+    Misses,
     Problem,
 )
 
@@ -49,6 +51,8 @@ class Fix(NamedTuple):
     """The rays that are inliers of every hypothesis that is alive."""
     redundancy: int
     """How many more constraints its lines of sight give than it has unknowns."""
+    displaced: np.ndarray
+    """The outliers that a source in another place explains, with all its other rays."""
 
 
 class Outcome(NamedTuple):
@@ -159,4 +163,23 @@ def _outcome(fit: Fit, best: np.ndarray, alive: np.ndarray) -> Outcome:
     errors = -inverse @ linear.weighted()[0] @ fit.borrowed(misses)
     prior = Prior(best[0, 0, :size], covariance, errors, bool(has_compass[0] and not heeded[0]))
     undisputed = fit.misses(alive, 0.0).costs.max(axis=0) < fit.outlier_cost
-    return nothing._replace(fix=Fix(prior, inliers, undisputed, redundancy))
+    return nothing._replace(
+        fix=Fix(prior, inliers, undisputed, redundancy, _displaced(problem, misses, inliers))
+    )
+
+
+def _displaced(problem: Problem, misses: Misses, inliers: np.ndarray) -> np.ndarray:
+    """A reflection misleads one robot, and a wrong anchor all who see it."""
+    displaced = np.zeros_like(inliers)
+    if len(problem.yaw_offsets) == 1:
+        return displaced
+    for source in np.unique(problem.sources[~inliers & (problem.sources >= 0)]):
+        rays = problem.sources == source
+        gaps, directions = misses.sight.gaps[0, rays], misses.sight.measured[0, rays]
+        variances = misses.variances[0, rays]
+        if np.ptp(directions, axis=0).any():
+            offset = triangulate(-gaps, directions, variances)
+            costs = Sight.along(directions, gaps + offset).angles ** 2 / variances
+            rays &= costs.max() < gate(gaps.shape[1] - 1)
+        displaced |= rays & ~inliers
+    return displaced
