@@ -1,4 +1,4 @@
-# One ground robot with a camera, in a room of 6 m by 4 m. docs/first-robot.md leads through it.
+# One ground robot with a camera, in a measured room of 6 m by 4 m. `survey` writes such a file.
 protocol: tracking          # for robots that move
 compass: false              # odometry's yaw starts anywhere; the tags give the heading
 followers: [r1]

@@ -169,6 +169,20 @@ def test_the_first_robot(ros, tmp_path, is_parked, metres):
     stop_cleanly(child, nodes=2)
 
 
+def test_the_first_robot_in_the_map_that_it_surveyed(ros, cli, tmp_path):
+    pytest.importorskip("rosbags")
+    from live_room import LiveRoom
+    from tag_room import TAG_M, TagCamera, from_the_start, room_bag
+
+    bag = room_bag(tmp_path / "drive", APRILTAG, TagCamera())
+    assert cli("survey", bag, "--tag-size", TAG_M, "--out", tmp_path / "site").status == 0
+    room = LiveRoom(ros, APRILTAG, TagCamera())
+    child = launch(ros, "fleet", fleet=tmp_path / "site/fleet.yaml", use_sim_time="true")
+    ros.wait_for(lambda: room.error_in_tf(from_the_start) < 0.03)
+    ros.wait_for(lambda: "r1" in ros.statuses and ros.statuses["r1"].values["state"] == "localized")
+    stop_cleanly(child, nodes=2)
+
+
 @pytest.mark.parametrize(
     ("kind", "arguments", "missing", "expected"),
     [

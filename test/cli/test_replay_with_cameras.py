@@ -1,30 +1,17 @@
 """From rendered images, through a real detector and a bag, to a pose."""
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rosbags")
 
 import tag_room
-from sample_bags import START, blank, record, stamped_at
-from tag_room import TagCamera
+from sample_bags import START
+from tag_room import TagCamera, room_bag
 
-from bearing_localization.io.bags.writer import PlanarMessages
 from bearing_localization.io.detectors import APRILTAG, ARUCO, ISAAC, VISION
 
 pytestmark = pytest.mark.slow
-
-
-def room_bag(path, kind, camera, storage="mcap", seconds=16):
-    stamped = [stamped_at(START, "/tf_static", tag_room.static_transforms(blank))]
-    for step in range(10 * seconds):
-        t, truth = step / 10, PlanarMessages().truth
-        stamped.append(truth("r1", "map", START + t, *tag_room.true_pose(t)))
-        messages = {"/odom": tag_room.odometry(t, blank)}
-        if step % 3 == 0:
-            messages["/camera/camera_info"] = camera.info(blank)
-            messages["/detections"] = camera.detections(t, kind, blank)
-        stamped += [stamped_at(START + t, *item) for item in messages.items()]
-    return record(path, stamped, storage)
 
 
 @pytest.fixture
@@ -74,3 +61,18 @@ def test_a_tag_detector_on_raw_images_and_what_is_said_of_a_wrong_fleet_file(
     assert no_odom[0].startswith("/r1/odom is silent, but there is /odom: set `odom` under topics")
     no_camera = replay(bag, ("  - {detections", "#"))
     assert no_camera.status == 2 and "there is /detections: list it under cameras" in no_camera.err
+
+
+def test_a_new_user_surveys_the_room_and_is_localized_in_it(cli, tmp_path):
+    bag, site = room_bag(tmp_path / "bag", APRILTAG, TagCamera()), tmp_path / "site"
+    surveyed = cli("survey", bag, "--tag-size", tag_room.TAG_M, "--out", site, "--json").json
+    assert surveyed["suspects"] == surveyed["warnings"] == []
+    for label, tag in tag_room.FLEET.tags.items():
+        place = tag_room.from_the_start(*tag_room.FLEET.network.anchors[tag.name])
+        assert surveyed["anchors"][f"tag{label}"] == pytest.approx(place, abs=0.03)
+    flags = "--fleet", site / "fleet.yaml", "--out", tmp_path / "out", "--json"
+    assert cli("replay", bag, *flags).json["suspects"] == []
+    time, *place = np.loadtxt(tmp_path / "out/r1.tum")[-1, :3]
+    assert place == pytest.approx(
+        tag_room.from_the_start(*tag_room.true_pose(time - START)[:2]), abs=0.03
+    )

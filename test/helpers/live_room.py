@@ -44,7 +44,7 @@ class LiveRoom:
         ros.publish("/tf_static", tag_room.static_transforms(make), topics.LATCHED)
         ros.every(0.01, self._step)
 
-    def error_in_tf(self):
+    def error_in_tf(self, in_map=lambda x, y: (x, y)):
         """Of map → odom → base_footprint, as Nav2 would look it up: in metres."""
         if not self._transforms:
             return math.inf
@@ -55,7 +55,7 @@ class LiveRoom:
         place = Rotation.from_quat(xyzw(transform.rotation)).apply(in_odom) + xyz(
             transform.translation
         )
-        return math.dist(place, (*tag_room.true_pose(t)[:2], 0))
+        return math.dist(place, (*in_map(*tag_room.true_pose(t)[:2]), 0))
 
     def seconds_to_first_tf(self):
         """From the first image, on the /clock."""

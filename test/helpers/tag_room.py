@@ -49,6 +49,12 @@ def true_pose(t):
     return 3 + 0.8 * math.cos(angle), 2 + 0.8 * math.sin(angle), angle + math.pi / 2
 
 
+def from_the_start(x, y):
+    """In the frame of a survey, which is the first pose."""
+    *origin, yaw = true_pose(0)
+    return Rotation.from_euler("z", -yaw).apply([x - origin[0], y - origin[1], 0])[:2]
+
+
 def camera_pose(t):
     x, y, yaw = true_pose(t)
     rotation, place = Rotation.from_euler("z", yaw), np.array([x, y, 0])
@@ -186,6 +192,23 @@ def odometry(t, make):
     _set(message.pose.pose.orientation, Rotation.from_euler("z", angle).as_quat())
     message.twist.twist.linear.x, message.twist.twist.angular.z = 0.408, 0.505
     return message
+
+
+def room_bag(path, kind, camera, storage="mcap", seconds=16):
+    from sample_bags import START, blank, record, stamped_at
+
+    from bearing_localization.io.bags.writer import PlanarMessages
+
+    stamped = [stamped_at(START, "/tf_static", static_transforms(blank))]
+    for step in range(10 * seconds):
+        t, truth = step / 10, PlanarMessages().truth
+        stamped.append(truth("r1", "map", START + t, *true_pose(t)))
+        messages = {"/odom": odometry(t, blank)}
+        if step % 3 == 0:
+            messages["/camera/camera_info"] = camera.info(blank)
+            messages["/detections"] = camera.detections(t, kind, blank)
+        stamped += [stamped_at(START + t, *item) for item in messages.items()]
+    return record(path, stamped, storage)
 
 
 def _set(fields, values):

@@ -63,6 +63,8 @@ def test_a_blind_robot_coasts_with_a_growing_bound_and_is_lost_in_time():
         second.errors["r0"] < bound for second, bound in zip(seconds[6:], bounds, strict=False)
     )
     assert seconds[-1].review.window_verdict == "not_localizable"
+    assert "r0 odometry" not in seconds[4].review.robots["r0"].rests_on
+    assert "its bound rests on r0 odometry" in seconds[9].review.robots["r0"].reason
 
 
 def test_a_fix_that_the_sightings_contradict_is_inconsistent_and_has_no_bound():

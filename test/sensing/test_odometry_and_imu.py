@@ -11,6 +11,7 @@ from bearing_localization.fleet.fleet import Mount
 from bearing_localization.fleet.readings import Imu, Odometry
 from bearing_localization.fleet.settings import PROTOCOLS
 from bearing_localization.geometry.rotations import compose, from_rpy, rotate
+from bearing_localization.sensing.twist_check import TwistCheck
 
 each_protocol = pytest.mark.parametrize("protocol", PROTOCOLS)
 WITH_IMU = SOLO_TWO.but(wheel_yaw=True, has_imu=True, seconds=12)
@@ -116,6 +117,16 @@ def test_a_blind_robot_coasts_as_it_would_on_plain_odometry(protocol, change, fl
     assert result.errors[-1, 0] == pytest.approx(plain.errors[-1, 0], abs=0.12)
     assert result.sigmas[-1, 0] < 1.5 * plain.sigmas[-1, 0]
     assert flaw in result.problems()["bad_twist"] if flaw else "bad_twist" not in result.problems()
+
+
+@pytest.mark.parametrize(("right_s", "is_blamed"), [(2, True), (40, False)])
+def test_a_twist_that_has_long_been_right_outlasts_a_correction_of_the_pose(right_s, is_blamed):
+    check, flaws = TwistCheck(0.05), []
+    for t in np.arange(0.1, right_s + 3, 0.1):
+        position = (t, 0.8 * np.clip(t - right_s, 0, 1.5), 0.0)
+        check.velocity(t, position, (0, 0, 0, 1), (1.0, 0.0, 0.0))
+        flaws.append(check.flaw)
+    assert any(flaws) == is_blamed
 
 
 @each_protocol

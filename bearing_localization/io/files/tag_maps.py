@@ -42,7 +42,7 @@ class MappedTag(NamedTuple):
 def read_tag_map(path: Path) -> list[MappedTag]:
     """The content tells the format."""
     text = read_text(path, MAX_MEGABYTES)
-    is_tree = re.search(r"""^[^#\n]*\b(tags|bodies)["']?\s*:""", text, re.MULTILINE | re.IGNORECASE)
+    is_tree = re.search(r"^[^#\n]*[:{]", text, re.MULTILINE)
     root = tree_of(path, text) if is_tree else None
     tags = list(_Tree(path, False).tags(root) if root else _rows(path, text))
     if not tags:
@@ -85,7 +85,8 @@ class _Tree(Values):
                 for _, body in self.entries(item, "name: {tags: []}"):
                     yield from self._of_tagslam(body)
         else:
-            yield from map(self._of_wpilib, self.items(self._need(root, "tags")))
+            tags = self._child(root, "field-tags") or self._child(root, "tags")
+            yield from map(self._of_wpilib, self.items(tags) if tags else ())
 
     def _of_wpilib(self, tag: Node) -> MappedTag:
         pose = self._need(tag, "pose")

@@ -33,6 +33,7 @@ QUATERNION = {"W": math.sqrt(0.5), "X": 0, "Y": 0, "Z": math.sqrt(0.5)}
 POSE = {"translation": xyz((1, 2, 0.5)), "rotation": {"quaternion": QUATERNION}}
 MAPS = {
     "wpilib": (json.dumps({"tags": [{"ID": 7, "pose": POSE}], "field": {}}, indent="\t"), None),
+    "newer wpilib": (json.dumps({"name": "hall", "field-tags": [{"ID": 7, "pose": POSE}]}), None),
     "tagslam": (tagslam(), 0.2),
     "fiducials": ("7 1 2 0.5 90 0 180 0.01 12 8 9\n", None),
     "clover": (f"# id size\n\n7\t0.2 1 2 0.5 {math.pi} 0 {math.pi / 2}  # door\n", 0.2),

@@ -7,6 +7,8 @@ import pytest
 from scenes import CORNERS, DRONES, SOLO, SOLO_TWO, YARD, Scene, circle, ladder, play, ramp, vec
 
 from bearing_localization.fleet.readings import Bearing, Odometry
+from bearing_localization.protocols.tracking.fault_exclusion import FaultExclusion
+from bearing_localization.sensing.briefing import Briefing
 
 pytestmark = pytest.mark.slow
 
@@ -87,6 +89,15 @@ def test_a_standing_group_finds_a_wrong_anchor_that_none_of_its_robots_could(rat
     run = play(scene.at_rate(rate_hz), seed)
     assert_honest(run.during(9), 0.35)
     assert "a0" in run.problems()["wrong_anchor"]
+
+
+def test_the_doubt_about_an_anchor_fades_and_ends_with_its_exclusion():
+    exclusion = FaultExclusion(Briefing.of(YARD.fleet))
+    exclusion.suspect(0.0, pull=0.6)
+    exclusion.suspect(1.0, pull=0.1)
+    assert 0.3 > exclusion.doubt(1.0) > exclusion.doubt(20.0) > 0.1 and exclusion.doubt(99.0) == 0
+    exclusion.exclude(21.0, "a0", pull=0.6)
+    assert exclusion.doubt(21.0) == 0 and exclusion.excluded(22.0) == ["a0"]
 
 
 def test_a_group_that_shuns_one_anchor_still_finds_that_another_is_wrong():
