@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+APART := long or upgrade
 INSTALLS := $(addprefix check-,colcon wheel git kilted python3.10 python3.12)
 
 # .venv brings its own ROS, which must not be mixed with one that the shell has sourced.
@@ -8,7 +9,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 endif
 
-.PHONY: demo cube-plots test test-quick lint check-installs check-humble $(INSTALLS)
+.PHONY: demo cube-plots test test-quick lint check-long check-upgrade check-installs check-humble $(INSTALLS)
 
 demo: .venv/ready
 	$(BIN)/bearing-localization demo
@@ -20,10 +21,13 @@ cube-plots: .venv/ready
 		--noise-deg 3.5
 
 test: .venv/ready
-	$(PYTEST)
+	$(PYTEST) -m "not ($(APART))"
 
 test-quick: .venv/ready
-	$(PYTEST) -m "not dds and not slow"
+	$(PYTEST) -m "not (dds or slow or $(APART))"
+
+check-long check-upgrade: check-%: .venv/ready
+	$(PYTEST) -m $*
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -1,7 +1,8 @@
 """The baseline of load.py: an rclpy node that moves a localizer's messages and computes nothing.
 
-bare_node.py EXECUTOR ROBOT NEIGHBOUR... takes in ROBOT's sightings and notes, and its neighbours'
-estimates. Twenty times a second it passes the latest estimate and note on, as they are, to /bare.
+bare_node.py EXECUTOR PROTOCOL ROBOT NEIGHBOUR... takes in what ROBOT's localizer takes: sightings,
+notes and, except with `tracking`, the neighbours' estimates. Twenty times a second it passes the
+latest estimate and note on, as they are, to /bare.
 """
 
 import sys
@@ -17,7 +18,7 @@ from std_msgs.msg import UInt8MultiArray as Note
 from bearing_localization.ros import topics
 
 
-def main(executor_name, robot, *neighbours):
+def main(executor_name, protocol, robot, *neighbours):
     rclpy.init()
     node = rclpy.create_node("bare")
     latest = {Pose: Pose(), Note: Note()}
@@ -29,7 +30,8 @@ def main(executor_name, robot, *neighbours):
     node.create_subscription(Note, f"/{robot}/bearing_localization/notes", keep, topics.BURSTS)
     outputs = [node.create_publisher(Pose, "/bare/estimate", topics.reliable(10))]
     for name in neighbours:
-        node.create_subscription(Pose, f"/{name}/estimate", keep, topics.LATEST)
+        if protocol != "tracking":
+            node.create_subscription(Pose, f"/{name}/estimate", keep, topics.LATEST)
         outputs.append(node.create_publisher(Note, f"/bare/{name}", topics.LATEST))
     diagnostics = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.reliable(10))
     report = DiagnosticArray(status=[DiagnosticStatus(name="bare")])

@@ -134,7 +134,9 @@ def cpu():
             if executor == "plain":
                 command[2] = _ON_PLAIN_EXECUTOR
             localizer, script = ros.start(*command), Path(__file__).with_name("bare_node.py")
-            bare = ros.start(sys.executable, script, executor, ring.first, *ring.neighbours)
+            bare = ros.start(
+                sys.executable, script, executor, protocol, ring.first, *ring.neighbours
+            )
             for name in ring.neighbours:
                 ros.heard(f"/bare/{name}", UInt8MultiArray)
             counts = (ros.estimates(name).__len__ for name in (ring.first, "bare"))

@@ -25,6 +25,7 @@ from bearing_localization.core.laplacian import Laplacian
 from bearing_localization.core.linear_algebra import DENSE_SPECTRUM, smallest_eigenvalue
 from bearing_localization.core.proof import anchor_spots, error_sine, held_margins, prove, safe_sine
 from bearing_localization.fleet.network import Network
+from bearing_localization.fleet.suspects import Suspect
 
 __all__ = ["Judgement", "Report", "Suggestions", "check"]
 
@@ -36,6 +37,11 @@ def check(network: Network, *, suggest: bool = True, progress: Progress | None =
     return _Analysis(network, progress).report(suggest)
 
 
+def outline(network: Network, *, suggest: bool = True) -> Report:
+    """As `check` of measured bearings, but with no bounds or suspects, and so for any size."""
+    return _Analysis(network, None, is_outline=True).report(suggest)
+
+
 class Judgement:
     """The verdict alone, at a third of the cost of `check`."""
 
@@ -45,7 +51,7 @@ class Judgement:
             "give a plan, with `truth` and `edges` but no `bearings`",
         )
         self.network = network
-        self.sightings = Edges.of(len(network.names), *network.bearings())
+        self.sightings = Edges.of_network(network)
         self.edges = self.sightings.fused()
         self.spots, self.sine = anchor_spots(network), error_sine(network)
         self.followers = self.spots < 0
@@ -71,8 +77,10 @@ class Judgement:
 
 
 class _Analysis(Judgement):
-    def __init__(self, network: Network, progress: Progress | None) -> None:
-        self.begin = progress or (lambda stage: None)
+    def __init__(
+        self, network: Network, progress: Progress | None, is_outline: bool = False
+    ) -> None:
+        self.begin, self.is_outline = progress or (lambda stage: None), is_outline
         self.begin("proving")
         super().__init__(network)
         proof = self.proof
@@ -81,17 +89,23 @@ class _Analysis(Judgement):
         fit = Fit(self.edges.among(braced), braced & self.followers, start, progress)
         fit.linear()
         self.linear = with_unbraced(self.edges, proof, fit.positions)
-        consensus = Consensus(network, self.sightings, braced, fit, False, progress)
-        self.refined = with_unbraced(self.edges, proof, consensus.fit.positions)
-        self.suspects = consensus.suspects
-        self.warnings = fit_warnings(consensus, proof, consensus.fit)
-        self.is_contradicted = bool(self.suspects) or exceeds_worst_error(
-            network, self.sightings.among(braced), self.refined, most=4
-        )
+        self.refined, self.is_contradicted = self.linear, False
+        self.suspects: list[Suspect] = []
+        self.warnings: list[str] = []
+        if not is_outline:
+            self.refine(Consensus(network, self.sightings, braced, fit, False, progress))
         if self.unshared:
             fit = Fit(self.used, self.unshared.proven & self.followers, self.linear, progress)
             fit.linear()
             self.linear = fit.positions
+
+    def refine(self, consensus: Consensus) -> None:
+        self.refined = with_unbraced(self.edges, self.proof, consensus.fit.positions)
+        self.suspects = consensus.suspects
+        self.warnings = fit_warnings(consensus, self.proof, consensus.fit)
+        self.is_contradicted = bool(self.suspects) or exceeds_worst_error(
+            self.network, self.sightings.among(self.proof.braced), self.refined, most=4
+        )
 
     def report(self, suggest: bool) -> Report:
         network, verdict, outcome = self.network, self.verdict, self.unshared or self.proof
@@ -104,7 +118,7 @@ class _Analysis(Judgement):
         tolerated = 0.0 if verdict == "not_localizable" else math.degrees(math.asin(min(margin, 1)))
         self.warn_of_limits(verdict, tolerated)
         lambda_min = self.lambda_min(verdict)
-        worst = math.radians(network.bearing_max_error_deg)
+        worst = paper.worst_errors(self.used, network.bearing_max_error_deg)
         epsilon = paper.total_error(self.used, self.followers, worst)
         nullity, rigid, augmented_rigid = self.rigidity()
         return Report(
@@ -116,7 +130,7 @@ class _Analysis(Judgement):
             augmented_rigid=augmented_rigid,
             least_anchors=nullity and paper.least_anchors(nullity, network.dimension),
             epsilon=epsilon,
-            paper_bound=None if self.is_contradicted else self.paper_bound(epsilon, lambda_min),
+            paper_bound=self.paper_bound(epsilon, lambda_min),
             error_bounds=error_bounds,
             tolerated_error_deg=tolerated if network.followers else None,
             free_motions=self.free_motions(),
@@ -158,6 +172,8 @@ class _Analysis(Judgement):
         return 0.0 if value is not None and abs(value) < 1e-12 else value
 
     def paper_bound(self, epsilon: float, lambda_min: float | None) -> float | None:
+        if self.is_contradicted or self.is_outline:
+            return None
         if lambda_min is None or epsilon >= lambda_min or not self.proven.all():
             return None
         if self.unshared:
@@ -183,6 +199,8 @@ class _Analysis(Judgement):
         """The bounds, and the margin by which all followers pass the eigenvalue test together."""
         network, braced = self.network, self.proof.braced
         limits: dict[str, float | None] = dict.fromkeys(network.followers)
+        if self.is_outline:
+            return limits, 0.0
         if np.count_nonzero(braced & self.followers) * network.dimension > bounds.MOST_UNKNOWNS:
             self.warnings.append(too_costly("error_bounds", network, bounds.MOST_UNKNOWNS))
             return limits, 0.0

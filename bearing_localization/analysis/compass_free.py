@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from bearing_localization.analysis import repairs
@@ -37,7 +35,8 @@ def check_plan(network: Network, suggest: bool, progress: Progress | None) -> Re
             f"may be far off at {network.bearing_sigma_deg:g}° of noise: add sightings"
         )
     followers = np.arange(len(network.names)) >= network.anchor_count
-    worst = math.radians(network.bearing_max_error_deg)
+    edges = freedom.sightings.fused()
+    worst = paper.worst_errors(edges, network.bearing_max_error_deg)
     return Report(
         verdict="not_localizable" if loose else "localizable",
         unlocalizable=loose,
@@ -46,7 +45,7 @@ def check_plan(network: Network, suggest: bool, progress: Progress | None) -> Re
         rigid=None,
         augmented_rigid=None,
         least_anchors=None,
-        epsilon=paper.total_error(freedom.sightings.fused(), followers, worst),
+        epsilon=paper.total_error(edges, followers, worst),
         paper_bound=None,
         error_bounds=dict.fromkeys(network.followers),
         tolerated_error_deg=None,

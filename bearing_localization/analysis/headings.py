@@ -31,7 +31,7 @@ class PoseFreedom:
 
     def __init__(self, network: Network) -> None:
         self.network, self.dimension = network, network.dimension
-        self.sightings = Edges.of(len(network.names), *network.bearings())
+        self.sightings = Edges.of_network(network)
         followers = np.arange(len(network.names)) >= network.anchor_count
         self.points = layout(network, self.sightings, ~followers, local_positions(network))
         self._lengths = norms(self.sightings.offsets(self.points))
@@ -71,7 +71,9 @@ class PoseFreedom:
         network, unknown = self.network, self._unknown.ravel()
         columns = self._unknown.copy()
         columns[:, :-1] = True
-        full = self._normal_matrix((self._lever / self._lengths) ** 2, columns)
+        full = self._normal_matrix(
+            self.sightings.weights * (self._lever / self._lengths) ** 2, columns
+        )
         free = self._unknown[columns]
         # Stiffening the free motions changes nothing for a node that they leave still.
         inverse = invert(full[free][:, free] + self._null @ self._null.T)

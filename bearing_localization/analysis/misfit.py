@@ -19,7 +19,7 @@ _TOO_SHORT = 0.01
 
 
 def noise(network: Network) -> float:
-    """The σ of a sighting, in radians. A worst error above 3σ may be a bias, and so raises it."""
+    """The largest σ of a sighting, in radians. A worst error above 3σ may be a bias, and adds."""
     sigma = network.bearing_sigma_deg
     degrees = sigma + max(network.bearing_max_error_deg - 3 * sigma, 0.0) * 2 / 3
     return max(math.radians(degrees), 25 * EXACT)
@@ -47,7 +47,7 @@ def angles_and_slack(
 def misfits(network: Network, sightings: Edges, positions: np.ndarray) -> np.ndarray:
     """Each residual, in standard deviations."""
     angles, slack = angles_and_slack(network, sightings, positions)
-    return angles / np.hypot(noise(network), slack)
+    return angles / np.hypot(noise(network) * sightings.shares, slack)
 
 
 def anchor_strains(network: Network, edges: Edges, positions: np.ndarray) -> np.ndarray:
@@ -87,5 +87,7 @@ def anchor_strains(network: Network, edges: Edges, positions: np.ndarray) -> np.
 
     floor = 1e-6 * sum_rows(edges.ends.ravel(), np.repeat(lengths**-2, 2), edges.nodes)[:count]
     stiffness = stiffness + (floor + 1e-100)[:, None, None] * np.eye(dimension)
-    spreads = noise(network) ** 2 * stiffness + network.anchor_sigma_m**2 * surveyed
+    # The weights follow each robot's scatter, but its worst error may not.
+    excess = max((worst / scatter for scatter, worst in network.error_shares.values()), default=1)
+    spreads = (excess * noise(network)) ** 2 * stiffness + network.anchor_sigma_m**2 * surveyed
     return dots(pulls, np.linalg.solve(spreads, pulls[:, :, None])[:, :, 0])

@@ -23,7 +23,8 @@ def robust_fit(fit: Fit, limit: float, *, is_near: bool = False) -> np.ndarray:
     free = np.isin(np.arange(edges.nodes), fit.laplacian.nodes)
 
     def reweigh(scale: float, softening: float = 0.3) -> None:
-        weights = 1 / (1 + (edges.angles(fit.positions) / scale) ** 2) ** 2
+        misses = edges.angles(fit.positions) / (scale * edges.shares)
+        weights = edges.weights / (1 + misses**2) ** 2
         fit.align(weights, scale**2 * softening / 3, softening)
 
     # Graduated non-convexity: the angle at which a sighting loses its say shrinks to the limit.
@@ -47,12 +48,13 @@ def short_range_weights(sightings: Edges, positions: np.ndarray) -> np.ndarray:
     So their variance is taken as 1 + (r / length)², with the r that is most likely.
     """
     lengths, squares = norms(sightings.offsets(positions)), sightings.angles(positions) ** 2
+    squares *= sightings.weights
     if not (lengths.all() and squares.any()):
-        return np.ones(len(sightings))
+        return sightings.weights
     options = 1 + (_SHORT_RANGES[:, None] * np.median(lengths) / lengths) ** 2
     deviances = np.log(options).sum(axis=1) + len(lengths) * np.log((squares / options).sum(axis=1))
     gains = (deviances[0] - deviances) * (sightings.dimension - 1)
-    return 1 / options[gains.argmax() if gains.max() > SIGNIFICANT else 0]
+    return sightings.weights / options[gains.argmax() if gains.max() > SIGNIFICANT else 0]
 
 
 def unconfirmed(edges: Edges, free: np.ndarray, wrong: np.ndarray) -> np.ndarray:

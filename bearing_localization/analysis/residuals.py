@@ -9,6 +9,7 @@ import numpy as np
 from bearing_localization.analysis.misfit import angles_and_slack
 from bearing_localization.core.edges import EXACT, Edges
 from bearing_localization.core.fitting import squeezed
+from bearing_localization.core.paper import worst_errors
 from bearing_localization.fleet.network import Network
 
 
@@ -20,7 +21,7 @@ def exceeds_worst_error(
     One sighting may reach `most` times the limit, as it takes on errors from its neighbours.
     """
     angles, slack = angles_and_slack(network, sightings, positions)
-    shares = angles / (math.radians(network.bearing_max_error_deg) + 3 * slack + EXACT)
+    shares = angles / (worst_errors(sightings, network.bearing_max_error_deg) + 3 * slack + EXACT)
     return bool(shares @ shares > len(shares) or shares.max(initial=0.0) > most)
 
 

@@ -75,7 +75,7 @@ def solve(
     network.require_compass("`solve`", "use `replay` with protocol tracking, or `check` a plan")
     if progress:
         progress("proving")
-    sightings = Edges.of(len(network.names), *network.bearings())
+    sightings = Edges.of_network(network)
     spots, sine = anchor_spots(network), error_sine(network)
     edges = sightings.fused()
     proof = prove(edges, spots, sine)

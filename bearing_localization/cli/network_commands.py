@@ -6,7 +6,6 @@ import argparse
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from bearing_localization.cli.options import number
@@ -44,12 +43,12 @@ def read_network(arguments: argparse.Namespace) -> Network:
 
         refuse_unplottable(network, arguments.plot)
         refuse_overwrite(arguments.plot, arguments.force)
-    sigma, worst = network.bearing_sigma_deg, network.bearing_max_error_deg
+    sigma, worst = fleet.settings.bearing_sigma_deg, fleet.settings.bearing_max_error_deg
     if arguments.sigma_deg is not None:
         sigma, worst = arguments.sigma_deg, fleet.settings.max_error_for(arguments.sigma_deg)
     if arguments.max_error_deg is not None:
         worst = arguments.max_error_deg
-    return replace(network, bearing_sigma_deg=sigma, bearing_max_error_deg=worst)
+    return fleet.with_settings(bearing_sigma_deg=sigma, bearing_max_error_deg=worst).network
 
 
 @contextmanager

@@ -59,11 +59,11 @@ def enclose(
             distances[free] *= np.linalg.norm(gains, 2, axis=(1, 3)).sum(axis=1)
         return distances
 
-    cone = edges.projections() - sine**2 * np.eye(dimension)
+    cone = edges.evened_projections() - sine**2 * np.eye(dimension)
     centre, shape = minimize(cone)
     offsets = edges.offsets(centre)
     extent = np.square(offsets).sum()
-    room = sine**2 * extent - np.square(edges.across(offsets)).sum()
+    room = sine**2 * extent - np.square(edges.across(offsets) / edges.shares[:, None]).sum()
     if survey:
         room += _room_from_survey(laplacian, free, cone, shape, offsets, survey)
     if room < -(EXACT**2) * extent:
@@ -80,7 +80,7 @@ def enclose(
     lengths += drag[edges.ends].sum(axis=1)
 
     linear, inverse = minimize(edges.projections())
-    reach = _worst_sums(inverse, slots, edges, sine * lengths)
+    reach = _worst_sums(inverse, slots, edges, sine * edges.shares * lengths)
     reach += dragged(edges.projections(), inverse)[free]
     rounding = _ROUNDING * lengths.max()
     balls = [(centre[free], radii + rounding), (linear[free], reach + rounding)]

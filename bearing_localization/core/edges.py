@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bearing_localization.fleet.network import Network
 from bearing_localization.geometry.directions import Sight, projectors
 
 EXACT = 1e-5
@@ -25,11 +26,23 @@ class Edges:
     """How many sightings an edge is worth."""
     directed: bool = False
     """Whether only the tail uses an edge, as with `share_bearings: false`."""
+    uneven: np.ndarray | None = None
+    """The `shares`, unless all are 1."""
 
     @classmethod
     def of(cls, nodes: int, ends: np.ndarray, directions: np.ndarray) -> Edges:
         """One edge for each sighting."""
         return cls(nodes, ends, directions, np.ones(len(ends))).select(ends[:, 0] != ends[:, 1])
+
+    @classmethod
+    def of_network(cls, network: Network) -> Edges:
+        """One for each sighting, which is as good as its observer's sensor."""
+        edges = cls.of(len(network.names), *network.bearings())
+        if not network.error_shares:
+            return edges
+        of_nodes = np.array([network.error_shares.get(name, (1, 1)) for name in network.names])
+        scatter, worst = of_nodes[edges.ends[:, 0]].T.astype(float)
+        return replace(edges, weights=scatter**-2, uneven=worst)
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -37,6 +50,11 @@ class Edges:
     @property
     def dimension(self) -> int:
         return self.directions.shape[1]
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The sine of each one's worst error, over that of the network's."""
+        return np.ones(len(self)) if self.uneven is None else self.uneven
 
     def fused(self, *, directed: bool = False) -> Edges:
         """One edge for each pair. A sum of directions errs no more than the worst of them."""
@@ -50,7 +68,12 @@ class Edges:
         weights = norms(sums)
         kept = weights > EXACT  # Opposite sightings cancel, and say nothing.
         units = sums[kept] / weights[kept, None]
-        return Edges(self.nodes, ends[first[kept]], units, weights[kept], directed)
+        shares = None
+        if self.uneven is not None:
+            np.maximum.at(worst := np.zeros(len(first)), pair, self.uneven)
+            aside = np.bincount(pair, self.weights * self.uneven, len(first))
+            shares = np.minimum(worst[kept], aside[kept] / weights[kept])
+        return Edges(self.nodes, ends[first[kept]], units, weights[kept], directed, shares)
 
     def select(self, chosen: np.ndarray) -> Edges:
         return replace(
@@ -58,6 +81,7 @@ class Edges:
             ends=self.ends[chosen],
             directions=self.directions[chosen],
             weights=self.weights[chosen],
+            uneven=None if self.uneven is None else self.uneven[chosen],
         )
 
     def among(self, members: np.ndarray) -> Edges:
@@ -71,6 +95,8 @@ class Edges:
         apart = lengths > 0
         directions = np.vstack([self.directions, offsets[apart] / lengths[apart, None]])
         joined = Edges.of(self.nodes, np.vstack([self.ends, ends[apart]]), directions)
+        if self.uneven is not None:
+            joined = replace(joined, uneven=np.append(self.uneven, np.ones(apart.sum())))
         return joined.fused(directed=self.directed)
 
     def offsets(self, positions: np.ndarray) -> np.ndarray:
@@ -80,6 +106,10 @@ class Edges:
     def projections(self) -> np.ndarray:
         """The paper's P = I − g gᵀ for each edge."""
         return projectors(self.directions)
+
+    def evened_projections(self) -> np.ndarray:
+        """Scaled so that one worst error serves for all edges."""
+        return self.projections() / self.shares[:, None, None] ** 2
 
     def across(self, offsets: np.ndarray) -> np.ndarray:
         """P times each offset."""

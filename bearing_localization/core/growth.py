@@ -1,7 +1,7 @@
 """Proof by triangulation, one node at a time, in time proportional to the edges.
 
-A node that two still nodes see along lines more than 2θ apart is still too, whatever the errors
-up to θ. A node's *level* is the sine of the largest θ for which such steps reach it.
+A node that two still nodes see along lines further apart than their errors together is still
+too. A node's *level* is the sine of the largest worst error θ for which such steps reach it.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import numpy as np
 from bearing_localization.core.edges import Edges, group_by
 
 _MOST_APEXES = 12
+_WIDEST = 1.5
 
 Line = Sequence[float]
 
@@ -27,6 +28,7 @@ class Growth:
         self._others = edges.ends[:, ::-1].ravel()[order].tolist()
         self._numbers = (order // 2).tolist()
         self._lines = list(zip(*edges.directions.T.tolist(), strict=True))
+        self._shares = None if edges.uneven is None else edges.uneven.tolist()
         self._starts = [0, *np.cumsum(edges.degrees()).tolist()]
 
     def spread(self, levels: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ class Growth:
         others, numbers, lines, starts = self._others, self._numbers, self._lines, self._starts
         best = levels.tolist()
         done = [False] * len(best)
-        widest: list[tuple[Line, Line, float] | None] = [None] * len(best)
+        widest: list[tuple[int, int, float] | None] = [None] * len(best)
         queue = sorted((-best[node], node) for node in np.flatnonzero(levels).tolist())
         while queue:
             node = heapq.heappop(queue)[1]
@@ -45,13 +47,16 @@ class Growth:
                 other = others[entry]
                 if done[other] or best[other] >= best[node]:
                     continue
-                line, pair = lines[numbers[entry]], widest[other]
+                line, pair = numbers[entry], widest[other]
                 if pair is None:
                     widest[other] = line, line, 0.0
                     continue
                 first, second, width = pair
-                for partner in (first,) if first is second else (first, second):
-                    opening = _half_angle_sine(line, partner)
+                for partner in (first,) if first == second else (first, second):
+                    opening = _half_angle_sine(lines[line], lines[partner])
+                    if shares := self._shares:
+                        angle = 2 * math.asin(opening) / (shares[line] + shares[partner])
+                        opening = math.sin(min(angle, _WIDEST))
                     if opening > width:
                         width = opening
                         widest[other] = line, partner, width

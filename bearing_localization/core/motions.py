@@ -76,7 +76,7 @@ def _all_motions(piece: Piece, laplacian: Laplacian, sine: float) -> Motions:
     if not len(piece.supports):
         graph += 1 / len(graph)  # Translations cost nothing in either matrix.
     whiten = np.kron(np.linalg.inv(np.linalg.cholesky(graph)), np.eye(edges.dimension))
-    matrix = whiten @ laplacian.dense(edges.projections()) @ whiten.T
+    matrix = whiten @ laplacian.dense(edges.evened_projections()) @ whiten.T
     values = np.linalg.eigvalsh(matrix)
     count = np.count_nonzero(values <= sine**2)
     vectors = whiten.T @ np.linalg.eigh(matrix)[1][:, :count] if count else matrix[:, :0]
@@ -88,7 +88,7 @@ def _sampled_motions(laplacian: Laplacian, sine: float) -> Motions:
     from scipy.linalg import eigh
 
     edges = laplacian.edges
-    projections = edges.projections()
+    projections = edges.evened_projections()
     bearing = laplacian.sparse(projections)
     graph = laplacian.sparse(np.broadcast_to(np.eye(edges.dimension), projections.shape))
     factors = factorize(bearing + max(sine**2, 1e-8) * graph)

@@ -64,6 +64,11 @@ def total_error(edges: Edges, followers: np.ndarray, errors: np.ndarray | float)
     return float(2 * np.sum(users * np.sin(errors)))
 
 
+def worst_errors(edges: Edges, error_deg: float) -> np.ndarray:
+    """Of each edge, in radians, given that of the network."""
+    return np.arcsin(edges.shares * math.sin(math.radians(error_deg)))
+
+
 def stability_margin(edges: Edges, followers: np.ndarray) -> float:
     """The smallest real part of an eigenvalue of B̃_ff: positive where the protocol converges."""
     block = Laplacian(edges, followers).dense(edges.projections())

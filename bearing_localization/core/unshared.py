@@ -133,6 +133,6 @@ def _margin(piece: Piece, sine: float) -> float:
     # The true block is B̃ + Sᵀ Δ H with ‖Δ‖ ≤ sin θ, and so regular while ‖H B̃⁻¹ Sᵀ‖ sin θ < 1.
     inverse = np.linalg.inv(Laplacian(edges, piece.free).dense(edges.projections()))
     graph = Laplacian(replace(edges, directed=False), piece.free).dense(np.ones((len(edges), 1, 1)))
-    sightings = np.repeat(np.bincount(edges.ends[:, 0]), edges.dimension)
+    sightings = np.repeat(np.bincount(edges.ends[:, 0], edges.shares**2), edges.dimension)
     root = np.kron(np.linalg.cholesky(graph).T, np.eye(edges.dimension))
     return float(1 / np.linalg.norm(root @ inverse * np.sqrt(sightings), 2))

@@ -122,11 +122,10 @@ class Fleet:
     def with_settings(self, **changes: Any) -> Fleet:
         """Also tells the network those that it is judged by."""
         fleet = replace(self, settings=replace(self.settings, **changes))
-        settings = fleet.settings.of_noisiest(self.own_settings)
+        settings = fleet.settings
         network = replace(
             self.network,
-            bearing_sigma_deg=settings.bearing_sigma_deg,
-            bearing_max_error_deg=settings.bearing_max_error_deg,
+            **settings.bearing_errors(self.network.names, self.own_settings),
             share_bearings=settings.share_bearings,
             anchor_sigma_m=settings.anchor_sigma_m,
             tags={

@@ -34,3 +34,8 @@ def parent_from(text: str, argument: str) -> str:
     if (inner := text.strip("/")) and not is_ros_topic(inner):
         raise InputError(f"{argument} is {text!r}: use a namespace such as /site_a")
     return inner and f"/{inner}"
+
+
+def some_of(names: list[str], most: int = 12) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")

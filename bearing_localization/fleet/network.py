@@ -34,6 +34,9 @@ class Network:
     """The robots whose sightings are known only relative to their own, unknown heading."""
     tags: Mapping[str, bool] = field(default_factory=dict)
     """The nodes that carry a tag of known size, and whether its facing is known too."""
+    error_shares: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Of observers that are better than the errors above: their scatter, and the sine of their
+    worst error, as shares of those."""
 
     @classmethod
     def build(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bearing_localization.fleet.errors import InputError
@@ -22,6 +22,7 @@ SENSOR_SETTINGS = (
     "speed_sigma_mps",
 )
 """Those in which one robot may differ from its fleet."""
+_LEAST_SHARE = 0.01
 
 
 def setting(
@@ -138,13 +139,31 @@ class Settings:
         )
         return default_max_error(sigma_deg) if follows else self.bearing_max_error_deg
 
-    def of_noisiest(self, own_settings: Mapping[str, Mapping[str, Any]]) -> Settings:
-        """Proofs and bounds know one error for all bearings, which must cover every robot's."""
-        sigma = max((own.get("bearing_sigma_deg", 0.0) for own in own_settings.values()), default=0)
-        if sigma <= self.bearing_sigma_deg:
-            return self
-        worst = self.max_error_for(sigma)
-        return replace(self, bearing_sigma_deg=sigma, bearing_max_error_deg=worst)
+    def bearing_errors(
+        self, names: Iterable[str], own_settings: Mapping[str, Mapping[str, Any]]
+    ) -> dict[str, Any]:
+        """The fields of a `Network`: the noisiest robot's errors, and the shares of the others."""
+        usual = self.bearing_sigma_deg
+        sigmas = {
+            name: own_settings.get(name, {}).get("bearing_sigma_deg", usual) for name in names
+        }
+        most = max([usual, *(own.get("bearing_sigma_deg", 0.0) for own in own_settings.values())])
+
+        def sine(sigma: float) -> float:
+            return math.sin(math.radians(self.max_error_for(sigma)))
+
+        def share(part: float, whole: float) -> float:
+            return max(part / whole, _LEAST_SHARE) if whole else 1.0
+
+        return {
+            "bearing_sigma_deg": most,
+            "bearing_max_error_deg": self.max_error_for(most),
+            "error_shares": {
+                name: (share(sigma, most), share(sine(sigma), sine(most)))
+                for name, sigma in sigmas.items()
+                if sigma < most
+            },
+        }
 
     def __post_init__(self) -> None:
         check_settings(self)

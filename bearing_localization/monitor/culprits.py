@@ -10,8 +10,8 @@ from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.geometry.directions import Sight, projectors, unit
 from bearing_localization.geometry.least_squares import triangulate
 from bearing_localization.geometry.probability import SUSPICIOUS
+from bearing_localization.monitor.evidence import Faults
 from bearing_localization.monitor.misses import Misses, Nodes
-from bearing_localization.monitor.window_fit import Faults, WindowFit
 from bearing_localization.sensing.briefing import Briefing
 
 # In units of the mean square that remains. Errors that last would explain about a quarter of it.
@@ -30,17 +30,17 @@ _LEAST_CROSSING = math.sin(math.radians(8)) ** 2
 
 
 def subtle_offset(
-    briefing: Briefing, nodes: Nodes, fit: WindowFit, faults: Faults, recent: Misses
+    briefing: Briefing, nodes: Nodes, faults: Faults, recent: Misses
 ) -> dict[str, np.ndarray]:
     """The anchor, if any, whose removal cures the fit, and its offset from its listed place."""
-    for memory in reversed(range(len(fit.rows))):
+    for memory in reversed(range(len(faults.scores))):
         scores = faults.scores[memory]
         rival, best = np.argsort(scores)[-2:].tolist()
-        name, part = fit.sources[best]
+        # The first sources are the nodes' positions.
         mine = (recent.observers == best) | (recent.targets == best)
-        if part != "position" or not briefing.is_anchor(name) or not mine.any():
+        if best < len(nodes.followers) or not mine.any():
             continue
-        left = (fit.squares[memory] - scores[best]) / max(fit.rows[memory], 1.0)
+        left = faults.mean_squares[memory, best]
         is_clear = scores[best] > max(_CLEAR_SCORE * left, scores[rival] / _RIVAL_SHARE)
         offset, gaps = faults.sizes[memory, best], recent.gaps[mine]
         turns = Sight.along(unit(gaps + offset), gaps).angles / recent.sigmas[mine]
@@ -56,11 +56,12 @@ def outlying_lines(recent: Misses) -> list[tuple[int, int]]:
     """Those that have missed for most of the recent seconds, as observer and target."""
     if np.count_nonzero(recent.is_outlier) < _LEAST_OUTLIERS:
         return []
-    ends = np.column_stack([recent.observers, recent.targets])
-    lines, rows, counts = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
-    outliers = np.bincount(rows.ravel(), recent.is_outlier)
+    count = recent.targets.max() + 1
+    keys = recent.observers * count + recent.targets
+    lines, rows, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    outliers = np.bincount(rows, recent.is_outlier)
     chosen = lines[(outliers >= _LEAST_OUTLIERS) & (outliers >= _MOSTLY * counts)]
-    return [(observer, target) for observer, target in chosen.tolist()]
+    return [divmod(line, int(count)) for line in chosen.tolist()]
 
 
 def gross_offset(anchor: int, recent: Misses, guesses: list[np.ndarray]) -> np.ndarray | None:

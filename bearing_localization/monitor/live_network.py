@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from bearing_localization.fleet.network import Network
+from bearing_localization.geometry.directions import unit
 from bearing_localization.monitor.watched import Watched
 from bearing_localization.sensing.briefing import Briefing
 
@@ -28,34 +30,40 @@ def live_network(
     usable = set(briefing.fixed_anchors) | {
         name for name in robots if not is_silent(name) and (name in located or name not in anchors)
     }
-    landmark = Watched()
-    bearings, is_approximate = [], len(anchors) > len(briefing.fixed_anchors)
-    for name, robot in robots.items():
-        if is_silent(name) or name not in usable:
-            continue
-        for target, ray in robot.rays.items():
-            other = robots.get(target, landmark)
-            if target not in usable or target in robot.unheard or name in other.unheard:
-                continue
-            direction = np.array(ray.direction)
-            offset = ray.offset + _moved(other, ray.stamp, now) - _moved(robot, ray.stamp, now)
-            if offset.any():
-                is_approximate = True
-                if name in located and target in located:
-                    reach = np.linalg.norm(located[target] - located[name] - offset)
-                    direction = offset + reach * direction
-            if direction.any():
-                bearings.append((name, target, direction.tolist()))
-    settings = briefing.settings.of_noisiest(briefing.own_settings)
     network = Network.build(
         {name: position.tolist() for name, position in anchors.items()},
-        bearings,
         followers=[name for name in robots if name not in anchors],
-        bearing_sigma_deg=settings.bearing_sigma_deg,
-        bearing_max_error_deg=settings.bearing_max_error_deg,
-        share_bearings=settings.share_bearings,
+        share_bearings=briefing.settings.share_bearings,
     )
-    return network, is_approximate
+    numbers, landmark = {name: number for number, name in enumerate(network.names)}, Watched()
+    rows = [
+        (numbers[name], numbers[target], now - ray.stamp, *ray.direction, *ray.offset)
+        for name, robot in robots.items()
+        if name in usable and not is_silent(name)
+        for target, ray in robot.rays.items()
+        if target in usable
+        and not (target in robot.unheard or name in robots.get(target, landmark).unheard)
+    ]
+    d = briefing.dimension
+    ends, ages, directions, offsets = np.hsplit(np.reshape(rows, (-1, 3 + 2 * d)), [2, 3, 3 + d])
+    observers, targets = ends.T.astype(int)
+    places = np.array([located.get(name, np.full(d, np.nan)) for name in network.names])
+    velocities = np.array([robots.get(n, landmark).velocity or (0.0,) * d for n in network.names])
+    # A ray stays where it was made, while its ends move on.
+    offsets = offsets + ages * (velocities[targets] - velocities[observers])
+    reaches = np.linalg.norm(places[targets] - places[observers] - offsets, axis=1, keepdims=True)
+    is_offset = offsets.any(axis=1, keepdims=True)
+    directions = np.where(
+        is_offset & ~np.isnan(reaches), offsets + reaches * directions, directions
+    )
+    kept = directions.any(axis=1)
+    network = replace(
+        network,
+        sightings=ends[kept].astype(int),
+        directions=unit(directions[kept]),
+        **briefing.settings.bearing_errors(network.names, briefing.own_settings),
+    )
+    return network, len(anchors) > len(briefing.fixed_anchors) or bool(is_offset.any())
 
 
 def _placed_by_corners(
@@ -78,7 +86,3 @@ def connected_to_anchors(network: Network) -> set[str]:
     while (frontier := network.sightings[np.diff(reached[network.sightings])[:, 0]]).size:
         reached[frontier] = True
     return {network.names[node] for node in np.flatnonzero(reached)}
-
-
-def _moved(robot: Watched, since: float, now: float) -> np.ndarray:
-    return np.multiply(robot.velocity or (0.0,), now - since)

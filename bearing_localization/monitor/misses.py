@@ -189,13 +189,12 @@ def _at(tracks: np.ndarray, nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
 def _medians(keys: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct keys, how often each comes, and the median of each column for it."""
     distinct, counts = np.unique(keys, return_counts=True)
-    ordered = np.column_stack([c[np.lexsort((c, keys))] for c in np.hstack(values).T])
-    starts = np.cumsum(counts) - counts
-    return (
-        distinct,
-        counts,
-        (ordered[starts + counts // 2] + ordered[starts + (counts - 1) // 2]) / 2,
-    )
+    table, starts = np.hstack(values)[np.argsort(keys, kind="stable")], np.cumsum(counts) - counts
+    medians = np.empty((len(distinct), table.shape[1]))
+    for count in np.unique(counts).tolist():
+        ordered = np.sort(table[starts[counts == count, None] + np.arange(count)], axis=1)
+        medians[counts == count] = (ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2
+    return distinct, counts, medians
 
 
 def _noise(briefing: Briefing, name: str, robot: Watched | None) -> tuple[float, ...]:

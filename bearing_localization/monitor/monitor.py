@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearing_localization.analysis.check import Judgement, Report, check
+from bearing_localization.analysis.check import Judgement, Report, check, outline
 from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.names import some_of
 from bearing_localization.fleet.network import Network
 from bearing_localization.fleet.readings import VerdictSample
 from bearing_localization.fleet.suspects import Suspect
@@ -24,6 +25,7 @@ from bearing_localization.monitor.states import (
     window_verdict,
 )
 from bearing_localization.monitor.window import Standing, Window
+from bearing_localization.protocols.notes import VERSION as NOTE_VERSION
 from bearing_localization.sensing.remote_clock import clock_problems
 
 _SMALL_FLEET = 30
@@ -110,7 +112,7 @@ class Monitor(Listener):
             loose = free = report.unlocalizable
             verdict, suspects = report.verdict, report.suspects
             problems = self._problems(now, report)
-        reviews = self._reviews_of(network, free, report, standings)
+        reviews = self._reviews_of(network, set(free), report, standings)
         return _Findings(verdict, loose, reviews, self._accusations.review(now, suspects), problems)
 
     def _has_window(self) -> bool:
@@ -132,17 +134,29 @@ class Monitor(Listener):
     def _problems(self, now: float, report: Report | None) -> dict[str, str]:
         clocks = {name: r.clock for name, r in self.robots.items() if not self._is_silent(name)}
         problems = {**self.faults.recent(now), **clock_problems(clocks)}
+        if outdated := self._outdated():
+            problems["old_release"] = (
+                "an older release, which cannot exchange sightings with the newest, runs on "
+                f"{some_of(outdated)}: upgrade it"
+            )
         if report and report.warnings:
             problems["analysis"] = report.warnings[0]
         return problems
 
+    def _outdated(self) -> list[str]:
+        versions = {name: r.note_version for name, r in self.robots.items() if r.note_version}
+        newest = max([NOTE_VERSION, *versions.values()])
+        return [n for n in versions if versions[n] < newest and not self._is_silent(n)]
+
     def _check(self, network: Network) -> Report:
         """The search for repairs can take a second in a large fleet, so there it is seldom run."""
         self._reviews += 1
-        if len(self.robots) <= _SMALL_FLEET or self._reviews % _REVIEWS_PER_SEARCH == 0:
-            self._searched = check(network)
+        is_small = len(self.robots) <= _SMALL_FLEET
+        judge = outline if self._has_window() and not is_small else check
+        if is_small or self._reviews % _REVIEWS_PER_SEARCH == 0:
+            self._searched = judge(network)
             return self._searched
-        report = check(network, suggest=False)
+        report = judge(network, suggest=False)
         if not report.unlocalizable:
             return replace(report, suggestions={"edges": [], "anchors": []})
         if self._searched and self._searched.unlocalizable == report.unlocalizable:
@@ -152,7 +166,7 @@ class Monitor(Listener):
     def _reviews_of(
         self,
         network: Network,
-        free: list[str],
+        free: set[str],
         report: Report | None,
         standings: dict[str, Standing],
     ) -> dict[str, RobotReview]:
@@ -162,7 +176,8 @@ class Monitor(Listener):
             if name not in free or (robot.velocity is not None and name in connected):
                 robot.supported_at = now
             bound = self._bound(name, report) if report else None
-            topic = self.briefing.wiring.of(name).estimate
+            is_missing = robot.estimate is None or self._is_silent(name)
+            topic = self.briefing.wiring.of(name).estimate if is_missing else ""
             if robot.estimate is None:
                 reason = f"{topic} was never heard: is its localizer running?"
                 reviews[name] = RobotReview("lost", reason, None, bound)

@@ -45,7 +45,7 @@ def by_moment(
 
 
 def by_window(now: float, briefing: Briefing, robot: Watched, standing: Standing) -> RobotReview:
-    bound, rests_on = standing.protection or (None, [])
+    bound, rests_on, _ = standing.protection or (None, [], None)
     if not robot.track:
         state, reason = "lost", _why_no_fix(now, robot, "")
     elif standing.is_contradicted:

@@ -11,8 +11,8 @@ import numpy as np
 from bearing_localization.fleet.readings import Estimate
 from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.geometry.angles import wrap
+from bearing_localization.monitor.patch import Step
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S
-from bearing_localization.monitor.window_fit import Step
 from bearing_localization.protocols.digest import Digest, Insight
 from bearing_localization.sensing.briefing import Briefing
 

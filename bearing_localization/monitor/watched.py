@@ -31,6 +31,7 @@ class Watched:
     heard_at: float = -math.inf
     unheard: frozenset[str] = frozenset()
     """The neighbours that it says it cannot hear."""
+    note_version: int | None = None
     supported_at: float = -math.inf
     """When sightings last tied it to the anchors."""
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from bearing_localization.fleet.suspects import Suspect, misplaced
 from bearing_localization.monitor import culprits
+from bearing_localization.monitor.evidence import Faults
 from bearing_localization.monitor.misses import Misses, Nodes, headings_of, misses_of
 from bearing_localization.monitor.protection import Protection, protections
 from bearing_localization.monitor.steps import Steps
 from bearing_localization.monitor.watched import DIGEST_TIMEOUT_S, Watched
-from bearing_localization.monitor.window_fit import Faults, WindowFit
+from bearing_localization.monitor.window_fit import WindowFit
 from bearing_localization.protocols.digest import PERIOD_S
 from bearing_localization.sensing.briefing import Briefing
 
@@ -60,19 +61,19 @@ class Window:
         misses = self._read_digests(now)
         self._recent.append(misses)
         self._spread_support(now, misses)
-        fit, followers, faults = self._fit, self.nodes.followers, self._fit.faults()
+        followers, (faults, fits) = self.nodes.followers, self._fit.solve()
         robots = [self._robots[name] for name in followers]
         published = np.array(
             [r.track[-1].covariance.trace() if r.track else np.inf for r in robots]
         )
-        is_pinned = fit.variances[:, :-1].sum(axis=1) < self._briefing.lost_sigma**2
+        levels = protections(fits, faults, self._fit.sources, published)
+        is_pinned = np.array([each.variance for each in levels]) < self._briefing.lost_sigma**2
         is_pinned &= np.isfinite(published)
         is_pinned &= np.array([robot.fresh_digest(now) is not None for robot in robots], bool)
         offsets = self._anchor_offsets(faults)
         self._offsets |= offsets
         contradicted = self._contradicted([self.nodes.numbers[name] for name in offsets])
         self.suspects = self._suspects(now, offsets, contradicted)
-        levels = protections(fit, faults, published)
         latest = self._latest(_CONTRADICTING_PASSES)
         in_sight = np.array([latest.observers, latest.targets])[:, ~latest.is_outlier]
         for number in np.setdiff1d(np.arange(len(followers)), in_sight).tolist():
@@ -90,12 +91,12 @@ class Window:
         }
 
     def _read_digests(self, now: float) -> Misses:
-        digests, headings = [], []
+        digests, headings, steps = [], [], {}
         for name, robot in self._robots.items():
             digests += [(name, digest) for digest in robot.unread]
             if robot.unread and name in self._steps:
                 digest, number = robot.unread[-1], self.nodes.numbers[name]
-                self._fit.move(number, self._steps[name].to(digest, robot.track))
+                steps[number] = self._steps[name].to(digest, robot.track)
                 headings += headings_of(self._briefing, self.nodes, name, digest)
                 if digest.insight and not digest.insight.drift_variance:
                     # A parked robot is as well placed as it was when it stopped.
@@ -103,7 +104,9 @@ class Window:
                     self._supported_at[number] = min(self._supported_at[number] + parked_s, now)
             robot.unread.clear()
         misses = misses_of(now, self._briefing, self.nodes, self._robots, digests)
-        self._fit.add(misses, headings, max(now - self._time, 0.0))
+        estimates = (self._robots[name].estimate for name in self.nodes.followers)
+        places = np.array([each.position if each else self._briefing.centre for each in estimates])
+        self._fit.add(places, steps, misses, headings, max(now - self._time, 0.0))
         self._time = now
         return misses
 
@@ -128,7 +131,7 @@ class Window:
             guesses += [places[n] - places[name] for n in missed if {n, name} <= places.keys()]
             if (offset := culprits.gross_offset(nodes.numbers[name], recent, guesses)) is not None:
                 found[name] = offset
-        return found or culprits.subtle_offset(self._briefing, nodes, self._fit, faults, recent)
+        return found or culprits.subtle_offset(self._briefing, nodes, faults, recent)
 
     def _contradicted(self, named: list[int]) -> np.ndarray:
         """For each node, whether most of its lines miss, from more than one other end."""

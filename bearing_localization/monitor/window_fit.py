@@ -1,46 +1,24 @@
 """One fit of the whole fleet's recent sightings, tied together by odometry.
 
-Its unknowns are the errors of each published position and heading, which makes it linear. It is
-solved a second at a time, as a Kalman filter. For each source it also carries what a constant fault
-of that source would do to the answer, and the evidence for one. From those follows the fit without
-that source, at no further cost.
+Each district's sightings go to a patch of its own, a second at a time. A small fleet is one patch.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
-from bearing_localization.geometry.angles import generators
 from bearing_localization.geometry.directions import Pose, Sight
+from bearing_localization.monitor.districts import Districts
+from bearing_localization.monitor.evidence import Evidence, Faults
 from bearing_localization.monitor.misses import Heading, Misses, Nodes
+from bearing_localization.monitor.patch import Patch, Rows, Step
+from bearing_localization.monitor.seams import Fitted, Part
 
-# Evidence fades over these times: a short one for a sudden fault, and a long one for a small one.
-MEMORIES_S = np.array([4.0, 30.0])
-
-
-class Step(NamedTuple):
-    """How a follower has moved since the last second."""
-
-    travel: np.ndarray
-    """By odometry."""
-    correction: np.ndarray
-    """By how much its published position and yaw have changed beyond that."""
-    variances: np.ndarray
-    """Of odometry's error in those. Infinite where nothing ties the two seconds together."""
-    duration: float
-
-
-class Faults(NamedTuple):
-    """For each of `MEMORIES_S` and each source, the fault that would explain most."""
-
-    sizes: np.ndarray
-    covariances: np.ndarray
-    scores: np.ndarray
-    """By how much it would lower χ²."""
+# A follower that is sighted only in other patches stays for so long, in one that is no larger.
+_LINGER_S, _ROOM = 10.0, 40
 
 
 class WindowFit:
@@ -51,112 +29,95 @@ class WindowFit:
         """A follower's position is wrong if others see it in the wrong place."""
         self.sources += [(name, "facing") for name in nodes.faced]
         self._numbers = {source: number for number, source in enumerate(self.sources)}
+        self._owners = np.array([nodes.numbers[name] for name, _ in self.sources])
         self._nodes, self._followers = len(nodes.names), len(nodes.followers)
-        self._dimension = d = dimension
-        self._unknown = np.array([*[(30 * span) ** 2] * d, math.pi**2])
-        size, sources = self._followers * (d + 1), len(self.sources)
-        self._errors = np.zeros(size)
-        self._covariance = np.diag(np.tile(self._unknown, self._followers))
-        self._effects = np.zeros((size, sources * d))
-        self._slopes = np.zeros((len(MEMORIES_S), sources, d))
-        self._information = np.zeros((len(MEMORIES_S), sources, d, d))
-        self.squares = np.zeros(len(MEMORIES_S))
-        """χ², fading as the evidence does."""
-        self.rows = np.zeros(len(MEMORIES_S))
+        self._dimension, self._time = dimension, 0.0
+        self._unknown = np.array([*[(30 * span) ** 2] * dimension, math.pi**2])
+        self._districts = Districts(self._followers)
+        self._patches = [Patch(self._unknown) for _ in range(self._districts.count)]
+        self._sighted_at = np.full((len(self._patches), self._nodes), -math.inf)
+        self._evidence = Evidence.none(len(self.sources), dimension)
 
-    @property
-    def errors(self) -> np.ndarray:
-        """For each follower: of its position, and of its yaw."""
-        return self._errors.reshape(self._followers, self._dimension + 1)
+    def add(
+        self,
+        places: np.ndarray,
+        steps: Mapping[int, Step],
+        misses: Misses,
+        headings: list[Heading],
+        elapsed: float,
+    ) -> None:
+        """`places` are the followers' published positions."""
+        self._time += elapsed if elapsed < math.inf else 0.0
+        rows = self._rows(misses, headings)
+        homes = np.full(self._nodes, len(self._patches))
+        homes[: self._followers] = self._districts.of(places)
+        districts = homes[rows.nodes].min(axis=1) % len(self._patches)
+        members = self._regroup(districts, rows)
+        if steps:
+            self._move(steps, members)
+        # A heading counts wherever its ends are known, which may not be at home.
+        is_held = members[districts[:, None], rows.nodes].all(axis=1)
+        districts[~is_held] = members[:, rows.nodes[~is_held]].all(axis=2).argmax(axis=0)
+        is_held = members[districts[:, None], rows.nodes].all(axis=1)
+        innovations = []
+        for number in np.unique(districts[rows.is_sighting]).tolist():
+            chosen = is_held & (districts == number)
+            innovations.append(self._patches[number].add(Rows(*(each[chosen] for each in rows))))
+        self._evidence = self._evidence.faded(elapsed).plus(innovations)
 
-    @property
-    def variances(self) -> np.ndarray:
-        return self._covariance.diagonal().reshape(self.errors.shape)
+    def solve(self) -> tuple[Faults, Iterator[Fitted]]:
+        """The fits cover the followers that were ever sighted, some more than once."""
+        held = np.concatenate([patch.followers for patch in self._patches])
+        faults = self._evidence.faults(self._unknown[0])
+        whole = Part(self._patches, np.bincount(held, minlength=self._followers), faults)
+        if whole.ties:
+            faults = self._evidence.plus(whole.ties).faults(self._unknown[0])
+        return faults, whole.fits(faults)
 
-    @property
-    def effects(self) -> np.ndarray:
-        """By follower and source, the matrix that takes a fault to what it adds to `errors`."""
-        shape = *self.errors.shape, len(self.sources), self._dimension
-        return self._effects.reshape(shape).swapaxes(1, 2)
+    def _regroup(self, districts: np.ndarray, rows: Rows) -> np.ndarray:
+        """For each patch and node, whether the one holds the other."""
+        times, seen = self._sighted_at, rows.is_sighting
+        times[districts[seen, None], rows.nodes[seen]] = self._time
+        latest = times.max(axis=0)
+        members = times > latest - _LINGER_S
+        if self._followers > _ROOM:
+            oldest = np.partition(times[:, : self._followers], -_ROOM - 1, axis=1)[:, -_ROOM - 1]
+            members &= (times > oldest[:, None]) | (times == latest)
+        members[:, self._followers :] = times[:, self._followers :] > -math.inf
+        for patch, held in zip(self._patches, members, strict=True):
+            patch.regroup(
+                np.flatnonzero(held[: self._followers]), np.flatnonzero(held[self._owners])
+            )
+        return members
 
-    def faults(self) -> Faults:
-        covariances = np.linalg.inv(self._information + np.eye(self._dimension) / self._unknown[0])
-        sizes = np.einsum("msij,msj->msi", covariances, self._slopes)
-        return Faults(sizes, covariances, (sizes * self._slopes).sum(axis=2))
+    def _move(self, steps: Mapping[int, Step], members: np.ndarray) -> None:
+        followers = np.array(list(steps))
+        columns = [np.array(column) for column in zip(*steps.values(), strict=True)]
+        shares = 1 / np.maximum(members[:, followers].sum(axis=0), 1)
+        for patch, mine in zip(self._patches, members[:, followers], strict=True):
+            own = Step(*(column[mine] for column in columns))
+            patch.move(followers[mine], own, self._nodes + followers[mine], shares[mine])
 
-    def move(self, follower: int, step: Step) -> None:
-        """The truth is taken to lie somewhere between odometry and the published motion."""
-        d, covariance = self._dimension, self._covariance
-        first = follower * (d + 1)
-        position, yaw, pose = slice(first, first + d), first + d, slice(first, first + d + 1)
-        swing = generators(d)[0] @ step.travel
-        for matrix in (self._errors[:, None], self._effects, covariance, covariance.T):
-            matrix[position] += swing[:, None] * matrix[yaw]
-        self._errors[pose] += step.correction
-        odometry = (self._nodes + follower) * d
-        self._effects[position, odometry : odometry + d] += step.duration * np.eye(d)
-        covariance[position, position] += np.outer(step.correction[:d], step.correction[:d])
-        covariance[yaw, yaw] += step.correction[d] ** 2
-        for row, variance, unknown in zip(
-            range(first, yaw + 1), step.variances, self._unknown, strict=True
-        ):
-            covariance[row, row] += variance
-            if not covariance[row, row] < unknown:
-                covariance[row] = covariance[:, row] = self._effects[row] = self._errors[row] = 0.0
-                covariance[row, row] = unknown
-
-    def add(self, misses: Misses, headings: list[Heading], elapsed: float) -> None:
-        kept = np.exp(-elapsed / MEMORIES_S)
-        for evidence in (self._slopes, self._information, self.squares, self.rows):
-            evidence.T[...] *= kept
-        if misses.is_outlier.all():
-            return
-        readings, by_errors, by_faults = self._whitened(misses, headings)
-        innovations = readings - by_errors @ self._errors
-        signatures = by_faults - by_errors @ self._effects
-        transposed = by_errors.T
-        information = np.linalg.inv(self._covariance) + (transposed @ by_errors).toarray()
-        covariance = np.linalg.inv(information)
-        self._covariance = covariance = (covariance + covariance.T) / 2
-        pull, pulls = transposed @ innovations, transposed @ signatures
-        change, changes = covariance @ pull, covariance @ pulls
-        self._errors += change
-        self._effects += changes
-        self._slopes += (innovations @ signatures - change @ pulls).reshape(-1, self._dimension)
-        self._information += self._blocks(signatures, signatures) - self._blocks(pulls, changes)
-        self.squares += innovations @ innovations - pull @ change
-        self.rows += np.count_nonzero(~misses.is_outlier) * (self._dimension - 1)
-
-    def _blocks(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Those on the diagonal of leftᵀ · right, one for each source."""
-        shape = len(left), len(self.sources), self._dimension
-        return left.reshape(shape).transpose(1, 2, 0) @ right.reshape(shape).swapaxes(0, 1)
-
-    def _whitened(
-        self, misses: Misses, headings: list[Heading]
-    ) -> tuple[np.ndarray, csr_matrix, np.ndarray]:
-        """The readings in standard deviations, and how errors and faults would show in them."""
-        d, followers = self._dimension, self._followers
+    def _rows(self, misses: Misses, headings: list[Heading]) -> Rows:
+        d = self._dimension
         seen = Misses(*(column[~misses.is_outlier] for column in misses))
         origin, sigmas = Pose(np.zeros(d)), seen.fit_sigmas[:, None]
         sight = Sight(seen.directions, origin, Pose(seen.gaps + seen.levers), Pose(seen.levers))
         by_target = (sight.by_observer_position / sigmas[..., None]).reshape(-1, d)
-        by_yaw = (sight.by_observer_angles[..., 0] / sigmas).ravel()
-        observers, targets = np.repeat([seen.observers, seen.targets], d - 1, axis=1)
-        rows, count = np.arange(len(observers)), len(observers) + len(headings)
-
-        readings = np.resize(sight.residuals / sigmas, count)
-        by_errors = np.zeros((count, self._nodes, d + 1))
-        by_errors[rows, observers] = np.column_stack([by_target, by_yaw])
-        by_errors[rows, targets, :d] = -by_target
-        by_faults = np.zeros((count, len(self.sources), d))
-        by_faults[rows, observers] = -by_target * (observers >= followers)[:, None]
-        by_faults[rows, targets] = by_target
-        for row, (follower, miss, variance, source, carrier) in enumerate(headings, len(rows)):
+        count, total = len(by_target), len(by_target) + len(headings)
+        readings = np.append(sight.residuals / sigmas, np.zeros(len(headings)))
+        nodes, sources = np.zeros((2, total, 2), int)
+        by_errors, by_faults = np.zeros((total, 2, d + 1)), np.zeros((total, 2, d))
+        ends = np.repeat([seen.observers, seen.targets], d - 1, axis=1).T
+        nodes[:count] = sources[:count] = ends
+        by_errors[:count, 0, :d], by_errors[:count, 1, :d] = by_target, -by_target
+        by_errors[:count, 0, d] = (sight.by_observer_angles[..., 0] / sigmas).ravel()
+        by_faults[:count, 0] = -by_target * (ends[:, :1] >= self._followers)
+        by_faults[:count, 1] = by_target
+        for row, (follower, miss, variance, source, carrier) in enumerate(headings, count):
             weight = variance**-0.5
-            readings[row], by_errors[row, follower, d] = weight * miss, weight
-            by_faults[row, self._numbers[source], 0] = weight
-            if carrier is not None:
-                by_errors[row, carrier, d] -= weight
-        by_followers = csr_matrix(by_errors[:, :followers].reshape(count, -1))
-        return readings, by_followers, by_faults.reshape(count, -1)
+            nodes[row] = follower, follower if carrier is None else carrier
+            readings[row], sources[row] = weight * miss, self._numbers[source]
+            by_errors[row, :, d] = weight, 0.0 if carrier is None else -weight
+            by_faults[row, 0, 0] = weight
+        return Rows(readings, nodes, by_errors, sources, by_faults, np.arange(total) < count)

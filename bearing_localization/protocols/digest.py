@@ -86,11 +86,12 @@ class Digest(NamedTuple):
 
     def latest_rays(self) -> dict[str, Ray]:
         d = len(self.travel)
+        latest = {row[0]: row for row in self.rays.tolist()}
         return {
             self.targets[int(row[0])]: Ray(
                 self.stamp - row[1], tuple(row[2 : 2 + d]), tuple(row[2 + d :])
             )
-            for row in self.rays.tolist()
+            for row in latest.values()
         }
 
 
@@ -182,10 +183,11 @@ def unpack(data: bytes, dimension: int) -> Digest:
         )
         is_unsure = rangings[:1] == [True]
         rays = np.frombuffer(rows, "<f4").reshape(-1, 2 + 2 * dimension)
+        _require((abs(rays) < _LARGEST).all())
         digest = Digest(
             _numbers([stamp], 1)[0],
             [_line(target) for target in targets],
-            np.reshape(_numbers(rays.ravel().tolist(), rays.size), rays.shape),
+            rays.astype(float),
             velocity if velocity is None else _numbers(velocity, dimension),
             _numbers(travel, dimension),
             insight if insight is None else _insight(insight),

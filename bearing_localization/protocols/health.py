@@ -72,6 +72,8 @@ def assess(
         problems.update(_silent_sensors(context, estimator, now, is_seen=bool(in_touch)))
         if not has_fix and in_touch and not context.briefing.is_anchor(name):
             problems["no_fix"] = _why_no_fix(context, contradiction, len(in_touch))
+            if context.sensors.sightings.upward_frame:
+                problems.pop("wrong_set_up", None)  # That is known to be the mistake.
     return Health(
         has_fix,
         math.inf if estimate is None else math.sqrt(estimate.covariance.trace()),

@@ -57,6 +57,12 @@ class Neighbourhood:
             self.hear(now, sender, note.estimate.as_estimate(note.stamp, frame))
             neighbour.copies_estimate = True
 
+    def misread(self, now: float, sender: str) -> None:
+        """One that now runs another release is met anew, as one that sends only its estimate."""
+        neighbour = self.members.get(sender)
+        if neighbour and neighbour.note and now - neighbour.noted_at > self._timeout:
+            del self.members[sender]
+
     def take_new_rays(self) -> list[tuple[Neighbour, Ray, bool]]:
         """Each sighting once, with whether this robot made it."""
         rays = list(self._new_rays)

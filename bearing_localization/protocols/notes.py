@@ -23,7 +23,9 @@ MOST_IN_VIEW = 12
 SHARED_ERRORS = 48
 """How many random variables a fleet's errors are written in; see `tracking.fusion`."""
 
-_FORMAT = 2
+VERSION = 2
+"""The first byte of a note. Raise it with any change that an older release cannot read."""
+
 _HEADER = struct.Struct("<2BH2BHd")
 _SEES_YOU, _DISPUTED, _BUNDLE, _POSE, _DOUBTED, _WANTS_VIEW, _EXCLUSION, _TAGS, _ESTIMATE = (
     1 << n for n in range(9)
@@ -141,7 +143,7 @@ def pack(note: Note) -> bytes:
     }
     flags = sum(flag for flag in marks if marks[flag])
     counts = len(note.rays), len(view.snapshots) if view else 0, min(note.hops, 0xFFFF)
-    parts = [_HEADER.pack(_FORMAT, d, flags, *counts, note.stamp), _floats(*note.velocity)]
+    parts = [_HEADER.pack(VERSION, d, flags, *counts, note.stamp), _floats(*note.velocity)]
     parts += [_pack_ray(ray, has_tags) for ray in note.rays]
     if view and view.snapshots:
         precision = 1 / math.sqrt(view.compass_variance)
@@ -165,13 +167,14 @@ def pack(note: Note) -> bytes:
 
 
 def unpack(data: bytes, dimension: int) -> Note:
+    if data and data[0] != VERSION:
+        raise Refusal(
+            "bad_note",
+            f"a note of version {data[0]}, while this release has {VERSION}; upgrade the older",
+        )
     reader = _Reader(data)
-    version, size, flags, ray_count, view_count, hops, stamp = reader.numbers(_HEADER.format)
-    if (
-        (version, size) != (_FORMAT, dimension)
-        or ray_count > MOST_RAYS
-        or view_count > MOST_IN_VIEW
-    ):
+    _, size, flags, ray_count, view_count, hops, stamp = reader.numbers(_HEADER.format)
+    if size != dimension or ray_count > MOST_RAYS or view_count > MOST_IN_VIEW:
         raise _unreadable()
     reader.has_tags = bool(flags & _TAGS)
     velocity = reader.numbers(f"<{dimension}f")
@@ -265,5 +268,5 @@ class _Reader:
 
 
 def _unreadable() -> Refusal:
-    cure = "give all robots the same fleet file and release"
+    cure = "give all robots the same fleet file"
     return Refusal("bad_note", f"a note that cannot be read; {cure}")

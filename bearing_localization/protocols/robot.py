@@ -94,6 +94,8 @@ class Robot:
             self._context.neighbourhood.read(now, sender, note)
         except Refusal as refusal:
             self.faults.refuse(now, self.sensors.topics.notes, refusal)
+            if isinstance(note, bytes):
+                self._context.neighbourhood.misread(now, sender)
 
     def meet_twin(self, now: float) -> None:
         """Someone else publishes under this robot's name, so their sightings are mixed up."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -19,6 +19,12 @@ ERRORS = ("duplicate_name", "tf_clash")
 """The kinds of problem that make a published position unsafe to use."""
 _LOG_PERIOD_S = 30.0
 _LONGEST_LINE = 400
+
+
+class LocalizerStatus(NamedTuple):
+    unheard: list[str]
+    errors: dict[str, str]
+    note_version: int
 
 
 def status(
@@ -46,18 +52,19 @@ def prefix_of(namespace: str) -> str:
     return PREFIX + f"{namespace}/".removeprefix("/")
 
 
-def read_localizer(
-    report: DiagnosticStatus, namespace: str
-) -> tuple[list[str], dict[str, str]] | None:
-    """Whom it cannot hear, and its errors; None if the status is of no localizer of this fleet."""
+def read_localizer(report: DiagnosticStatus, namespace: str) -> LocalizerStatus | None:
+    """None if the status is of no localizer of this fleet."""
     if report.name != prefix_of(namespace) + report.hardware_id + LOCALIZER_SUFFIX:
         return None
     values = {pair.key: pair.value for pair in report.values}
     try:
         names, errors = json.loads(values["unheard"]), json.loads(values.get("errors", "{}"))
-        return (
+        # Releases that do not tell their version differ in their other keys.
+        version = int(values.get("note_version", 2 if "learned" in values else 1))
+        return LocalizerStatus(
             [name for name in names if isinstance(name, str)],
             {kind: str(errors[kind])[:_LONGEST_LINE] for kind in ERRORS if kind in errors},
+            version,
         )
     except (KeyError, ValueError, TypeError, RecursionError):
         return None

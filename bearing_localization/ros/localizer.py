@@ -15,6 +15,7 @@ from std_msgs.msg import UInt8MultiArray
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.names import is_ros_name
 from bearing_localization.protocols.digest import PERIOD_S as DIGEST_PERIOD_S
+from bearing_localization.protocols.notes import VERSION as NOTE_VERSION
 from bearing_localization.protocols.robot import Robot
 from bearing_localization.ros import diagnostics, topics
 from bearing_localization.ros.fleet_node import READING_PERIOD_S, FleetNode
@@ -144,6 +145,7 @@ class Localizer(FleetNode):
             "faults": health.counts,
             "errors": errors,
             "learned": health.learned,
+            "note_version": NOTE_VERSION,
         }
         return [
             diagnostics.status(name + diagnostics.LOCALIZER_SUFFIX, name, level, summary, values)

@@ -72,9 +72,9 @@ class MonitorNode(WholeFleetNode):
         for report in message.status:
             told = diagnostics.read_localizer(report, self.fleet.wiring.namespace)
             if told and report.hardware_id in self._monitor.robots:
-                unheard, errors = told
-                self._monitor.hear_of_silence(report.hardware_id, unheard)
-                for kind, detail in errors.items():
+                self._monitor.hear_of_silence(report.hardware_id, told.unheard)
+                self._monitor.robots[report.hardware_id].note_version = told.note_version
+                for kind, detail in told.errors.items():
                     self._monitor.faults.record(now, kind, detail)
 
     def statuses(self, now: float, problems: dict[str, str]) -> list[DiagnosticStatus]:

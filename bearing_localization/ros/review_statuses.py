@@ -8,6 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
+from bearing_localization.fleet.names import some_of
 from bearing_localization.fleet.readings import VerdictSample
 from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.io.messages import seconds
@@ -17,7 +18,6 @@ from bearing_localization.ros.diagnostics import ERROR, ERRORS, OK, WARN, prefix
 
 _FLEET = "localizability"
 _LEVELS = {"localized": OK, "coasting": WARN, "lost": ERROR, "inconsistent": ERROR}
-_MOST_NAMES = 12
 
 
 def statuses_of(
@@ -36,7 +36,7 @@ def statuses_of(
         level = ERROR
     parts = [verdict.replace("_", " ")]
     named = {"not pinned down": loose, **by_state}
-    parts += [f"{label}: {_some(names)}" for label, names in named.items() if names]
+    parts += [f"{label}: {some_of(names)}" for label, names in named.items() if names]
     if review.window_verdict is None and report.epsilon >= (report.lambda_min or 0.0) > 0:
         parts.append("the paper's bound does not apply, as epsilon is not below lambda_min")
     values = {**report.as_dict(), "window_verdict": verdict, **by_state, "faults": faults}
@@ -70,8 +70,3 @@ def read_review(
 def _robot_status(name: str, robot: RobotReview) -> DiagnosticStatus:
     values = {"state": robot.state, "error_bound_m": robot.error_bound, "rests_on": robot.rests_on}
     return status(name, name, _LEVELS[robot.state], f"{robot.state}: {robot.reason}", values)
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

@@ -19,6 +19,7 @@ from bearing_localization.geometry.rotations import from_rpy
 # A velocity error, or an unmeasured velocity, keeps its value for about this long.
 VELOCITY_MEMORY_S = 2.0
 _SMALL_FLEET_M = 4.0
+_LEAST_SIGMA = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,12 @@ class Briefing:
     @cached_property
     def bearing_sigma(self) -> float:
         """In radians, and never quite zero, so that covariances stay positive."""
-        return max(math.radians(self.settings.bearing_sigma_deg), 1e-5)
+        return max(math.radians(self.settings.bearing_sigma_deg), _LEAST_SIGMA)
+
+    def bearing_sigma_of(self, name: str) -> float:
+        usual = self.fleet_settings.bearing_sigma_deg
+        degrees = self.own_settings.get(name, {}).get("bearing_sigma_deg", usual)
+        return max(math.radians(degrees), _LEAST_SIGMA)
 
     @cached_property
     def odom_sigma(self) -> float:

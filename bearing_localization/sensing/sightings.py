@@ -136,6 +136,8 @@ class Sightings:
             self._upwardness += _UPWARD_RATE * (upward - self._upwardness)
         sighting = sighting._replace(direction=direction)
         self._waiting.append((stamp - self.latency_s, topic, sighting))
+        if len(direction) == 2:
+            sighting = sighting._replace(direction=(*direction, 0.0))
         self._raw.append((stamp - self._briefing.settings.bearing_latency_s, sighting))
 
     def _require_heading_for(self, frame: Frame) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet
+from bearing_localization.fleet.names import some_of
 from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.geometry.bundle.solver import Work
 from bearing_localization.sensing.briefing import Briefing
@@ -28,7 +29,6 @@ _LEAST_SIGMA_M, _LEAST_FACING_SIGMA = 0.005, math.radians(0.7)
 _LARGEST_FACING_SIGMA = math.radians(6)
 _LONGEST_BLIND_M = 4.0
 _LEAST_WAY_M = 0.3
-_MOST_NAMES = 8
 
 
 class Anchor(NamedTuple):
@@ -156,7 +156,7 @@ def _of_other_parts(adjusted: Adjusted, tracks: np.ndarray) -> list[str]:
     for part in np.unique(parts[~tracks]):
         apart = set(subjects[of_nodes == part]) - kept
         if names := sorted({site.subjects[number].name for number in apart}):
-            listed = ", ".join(names[:_MOST_NAMES]) + " and more" * (len(names) > _MOST_NAMES)
+            listed = some_of(names)
             lines.append(
                 f"the site has a second part, with {listed}, that no sighting links to the first: "
                 "record a drive from one into the other"

@@ -23,11 +23,11 @@ def singular_network(rng):
     return reference.network_of(points, anchors, pairs), sliding
 
 
-def is_false_proof(seed):
+def is_false_proof(seed, spoil=reference.measured):
     """Whether a sliding follower passes as localizable, with every bearing at its worst error."""
     rng = np.random.default_rng(seed)
     network, sliding = singular_network(rng)
-    network = reference.measured(network, rng.choice([0.01, 1.0, 3.0, 10.0]), rng)
+    network = spoil(network, rng.choice([0.01, 1.0, 3.0, 10.0]), rng)
     report = check(replace(network, share_bearings=rng.random() < 0.8), suggest=False)
     unplaced = solve(network).unlocalizable
     return report.verdict == "localizable" or bool(
@@ -57,12 +57,29 @@ def surveyed(network, sigma, rng):
     return replace(network, anchor_positions=listed, anchor_sigma_m=sigma)
 
 
-def shares_of_bounds(seed, anchor_sigma=0.0):
+def mixed(network, error_deg, rng):
+    """Each observer has its own worst error, up to this one, and all its bearings are off by it."""
+    shares = rng.choice([0.05, 0.3, 1.0], len(network.names))
+    points, pairs = network.true_positions(), network.bearings()[0]
+    exact = reference.exact_directions(points, pairs)
+    sines = np.sin(np.radians(error_deg)) * shares[pairs[:, :1]]
+    aside = reference.turned_towards(exact, rng.normal(size=exact.shape), 90)
+    return replace(
+        network,
+        sightings=pairs,
+        directions=exact * np.sqrt(1 - sines**2) + aside * sines,
+        bearing_sigma_deg=error_deg / 3,
+        bearing_max_error_deg=error_deg,
+        error_shares={name: (s, s) for name, s in zip(network.names, shares, strict=True)},
+    )
+
+
+def shares_of_bounds(seed, anchor_sigma=0.0, spoil=None):
     """Each true error over its bound, for the linear and the refined solution."""
     rng = np.random.default_rng(seed)
     nodes, dimension, anchors = rng.integers(8, 30), rng.integers(2, 5), rng.integers(2, 5)
     network = random_network(nodes, dimension, rng.integers(3, 7), anchors, 0.0, seed)
-    spoil = against_one_robot if seed % 2 else reference.measured
+    spoil = spoil or (against_one_robot if seed % 2 else reference.measured)
     network = spoil(network, rng.choice([0.1, 1.0, 3.0]), rng)
     if anchor_sigma:
         network = surveyed(network, anchor_sigma, rng)

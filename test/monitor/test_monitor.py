@@ -43,14 +43,14 @@ def test_the_bound_covers_the_published_estimate(monitor):
     assert wrong.report.error_bounds["r"] == pytest.approx(right.report.error_bounds["r"] + 5)
 
 
-def test_bounds_cover_the_noisiest_robot_of_a_mixed_fleet():
+def test_bounds_follow_each_robots_own_error():
     fine, coarse = (
         small_fleet(bearing_sigma_deg=sigma, bearing_max_error_deg=3 * sigma) for sigma in (0.1, 1)
     )
     mixed = replace(fine, own_settings={"friend": {"bearing_sigma_deg": 1.0}}).with_settings()
     assert mixed.network.bearing_max_error_deg == 3
-    bounds = [watch(Monitor(f), 1.0, ALL).report.error_bounds["r"] for f in (fine, mixed, coarse)]
-    assert 5 * bounds[0] < bounds[1] == pytest.approx(bounds[2])
+    bounds = [watch(Monitor(f), 1.0, ALL).report.error_bounds for f in (fine, mixed, coarse)]
+    assert bounds[1]["r"] < bounds[2]["r"] / 3 and bounds[1]["friend"] > 3 * bounds[0]["friend"]
 
 
 def test_a_blind_robot_coasts_and_is_lost_in_time(monitor):

@@ -48,7 +48,7 @@ def draw_network(
     network: Network, solution: Solution, free_motions: Mapping[str, np.ndarray | None]
 ) -> Figure:
     names, dimension = network.names, network.dimension
-    sightings = Edges.of(len(names), *network.bearings())
+    sightings = Edges.of_network(network)
     refused = set(solution.rejected)
     rejected = np.array([(names[a], names[b]) in refused for a, b in sightings.ends.tolist()], bool)
     points = _points(network, solution, sightings.select(~rejected))

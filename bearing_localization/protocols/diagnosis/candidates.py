@@ -15,6 +15,7 @@ from bearing_localization.sensing.drives.building import Site
 
 LONGEST_LAG_S = 1.5
 _FREE = 10.0
+_LONGEST_LEVER_M = 2.0
 _FACTORS = (0.3, 0.55, 1.8, 3.3)
 # Yaw, pitch and roll on the body: by quarter turns.
 _TURNS_DEG = [(90, 0, 0), (-90, 0, 0), (180, 0, 0), (0, 0, 180), (0, 0, 90), (0, 0, -90)]
@@ -67,6 +68,15 @@ class Candidate(NamedTuple):
             robot, seen = site.sensors[self.owner]
             return robot, seen.frame_name
         return () if self.mistake.part == "map" else (site.robots[self.owner],)
+
+    def is_possible(self, fitted: Graph) -> bool:
+        """Among few anchors a sensor that is metres from its robot would explain anything."""
+        if self.mistake is not Mistake.LEVER:
+            return True
+        views = fitted.rays, fitted.squares
+        given = np.vstack([each.eyes[each.sensors == self.owner, :2] for each in views])[-1]
+        longest = max(_LONGEST_LEVER_M, math.hypot(*given))
+        return math.hypot(*given + fitted.calibrations[self.freed]) < longest
 
     def applied(self, graph: Graph, guess: Guess) -> Graph:
         graph = graph.copy()

@@ -87,11 +87,17 @@ def examine(
             guesses = [Guess([sign * scales[0] - 1]) for sign in (1, -1)]
         guess, graph = yield from _best_start(site.graph, candidate, guesses)
         yield from fit(graph, _STEPS)
+        if not candidate.is_possible(graph):
+            continue
         best = ranked(found)[0]
         # Links can only add to the cost.
         if score(_explained(candidate, graph, listing), best) < score(best, best) + MARGIN:
             laid = yield from _laid(candidate, graph, listing)
-            found += [_judged(each, guess, site.graph.tolerances) for each in laid]
+            found += [
+                _judged(each, guess, site.graph.tolerances)
+                for each in laid
+                if candidate.is_possible(each.graph)
+            ]
     if healthy.offsets.wrong or ranked(found)[0].candidate.mistake is not Mistake.NONE:
         found += yield from _without_each_anchor(free, listing, healthy)
     return ranked(found)

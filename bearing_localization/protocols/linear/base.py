@@ -111,8 +111,8 @@ class LinearProtocol(Estimator):
         self._time, self._travel = now, travel
 
     def _edges(self, now: float, neighbours: list[Neighbour]) -> Edges:
-        rays = np.array([self._fused_ray(now, neighbour) for neighbour in neighbours])
-        directions, offsets = rays[:, 0], rays[:, 1]
+        rays = [self._fused_ray(now, neighbour) for neighbour in neighbours]
+        directions, offsets, sigmas = map(np.array, zip(*rays, strict=True))
         directions /= np.sqrt((directions * directions).sum(axis=1, keepdims=True))
         goals = np.zeros((len(neighbours), *self._bundle.shape))
         positions = np.empty_like(offsets)
@@ -121,10 +121,11 @@ class LinearProtocol(Estimator):
         goals[:, 0] -= offsets
         positions -= offsets
         along = ((goals - self._bundle) @ directions[:, :, None])[:, :, 0]
-        errors = self._lateral_errors(now, neighbours, directions, along[:, 1:], positions)
+        errors = self._lateral_errors(now, neighbours, directions, sigmas, along[:, 1:], positions)
         goals += errors[:, None, None] * self._draws_for(neighbours)
         projectors = self._identity - directions[:, :, None] * directions[:, None, :]
-        return Edges(neighbours, projectors, goals, positions, self._shrinkage(along) @ directions)
+        force = self._shrinkage(along, sigmas) @ directions
+        return Edges(neighbours, projectors, goals, positions, force)
 
     def _fill(
         self, now: float, neighbour: Neighbour, bundle: np.ndarray, position: np.ndarray
@@ -141,18 +142,24 @@ class LinearProtocol(Estimator):
             if any(note.velocity):
                 bundle[0] += np.multiply(note.velocity, now - neighbour.note_time)
 
-    def _fused_ray(self, now: float, neighbour: Neighbour) -> tuple[Vector, Vector]:
-        """One direction for both ends, which keeps the bearing Laplacian symmetric."""
-        own, shared = neighbour.own_ray, neighbour.shared_ray
+    def _fused_ray(self, now: float, neighbour: Neighbour) -> tuple[Vector, Vector, float]:
+        """One direction for both ends keeps the bearing Laplacian symmetric. With offset and σ."""
+        own, shared, briefing = neighbour.own_ray, neighbour.shared_ray, self._context.briefing
+        sigmas = briefing.bearing_sigma, briefing.bearing_sigma_of(neighbour.name)
         if own is not None and shared is not None:
-            direction = tuple(map(sum, zip(own.direction, shared.direction, strict=True)))
+            theirs = sigmas[0] ** 2 / (sigmas[0] ** 2 + sigmas[1] ** 2)
+
+            def mean(mine: Vector, other: Vector) -> Vector:
+                return tuple([a + theirs * (b - a) for a, b in zip(mine, other, strict=True)])
+
+            direction = mean(own.direction, shared.direction)
             # Two sightings that point opposite ways have no mean, but nearly the same projector.
-            if math.hypot(*direction) > 0.1:
+            if math.hypot(*direction) > 0.05:
                 offsets = (self._offset_now(now, neighbour, ray) for ray in (own, shared))
-                return direction, tuple([(a + b) / 2 for a, b in zip(*offsets, strict=True)])
+                return direction, mean(*offsets), sigmas[0] + theirs * (sigmas[1] - sigmas[0])
         ray = own or shared
         assert ray is not None
-        return ray.direction, self._offset_now(now, neighbour, ray)
+        return ray.direction, self._offset_now(now, neighbour, ray), sigmas[own is None]
 
     def _offset_now(self, now: float, neighbour: Neighbour, ray: Ray) -> Vector:
         """A held ray stays where it was made, while both of its ends move on."""
@@ -179,6 +186,7 @@ class LinearProtocol(Estimator):
         now: float,
         neighbours: list[Neighbour],
         directions: np.ndarray,
+        sigmas: np.ndarray,
         along: np.ndarray,
         positions: np.ndarray,
     ) -> np.ndarray:
@@ -187,11 +195,11 @@ class LinearProtocol(Estimator):
         variances = ((along * along).sum(axis=1) / probes.PROBES).tolist()
         gaps = (positions - self._bundle[0]).tolist()
         heading_variance = min(self._context.sensors.sightings.heading_variance, 1.0)
-        sigma = math.sqrt(briefing.bearing_sigma**2 + heading_variance)
+        sigmas = np.sqrt(sigmas**2 + heading_variance)
         farthest = briefing.no_fix_sigma
         errors = []
-        for neighbour, direction, gap, variance in zip(
-            neighbours, directions.tolist(), gaps, variances, strict=True
+        for neighbour, direction, gap, variance, sigma in zip(
+            neighbours, directions.tolist(), gaps, variances, sigmas.tolist(), strict=True
         ):
             ahead = sum(map(float.__mul__, direction, gap))
             length, margin = math.hypot(*gap), _RANGE_MARGIN * math.sqrt(variance)
@@ -205,7 +213,7 @@ class LinearProtocol(Estimator):
             errors.append(max(sigma * min(length + margin, farthest), _MISS_FACTOR * miss))
         return np.array(errors)
 
-    def _shrinkage(self, along: np.ndarray) -> np.ndarray:
+    def _shrinkage(self, along: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
         """For each probe and edge, the force with which bearing noise draws the ends together.
 
         Noise shortens every edge, in proportion to its true length. That looks like information,
@@ -213,7 +221,7 @@ class LinearProtocol(Estimator):
         force, probes shrink only if the network is stiffer than its noise.
         """
         briefing = self._context.briefing
-        variance = (briefing.dimension - 1) * briefing.bearing_sigma**2
+        variance = (briefing.dimension - 1) * sigmas[:, None] ** 2
         # A range's error counts only up to a size that already means "no fix".
         limit = 4 * briefing.lost_sigma
         unknown = _NOISE_MARGIN * np.minimum(np.maximum(along, -limit), limit)

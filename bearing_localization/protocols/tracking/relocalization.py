@@ -162,7 +162,9 @@ class Relocalizer:
         if found and (suspects := found.anchors_with(found.fix.displaced)):
             position = kalman.belief.layout.position
             pull = math.dist(found.fix.prior.pose[position], kalman.belief.mean[position])
-            if suspects.difference(self._exclusion.excluded(present.time)):
+            suspects.difference_update(self._exclusion.excluded(present.time))
+            # One outlier is no reason for doubt.
+            if any(self._strikes.get(name, 0.0) > 1 or name == culprit for name in suspects):
                 self._exclusion.suspect(present.time, pull)
             if culprit:
                 if was_suspected and self._stands_out(culprit):
@@ -188,6 +190,8 @@ class Relocalizer:
         fix = found.fix
         if fix.redundancy <= 0 or len(found.evidence.problem.yaw_offsets) == 1:
             return None
+        if len(found.anchors_with(fix.inliers) - found.anchors_with(fix.displaced)) < 2:
+            return None  # One anchor outvotes none.
         kept, self._struck_at = math.exp((self._struck_at - now) / (MEMORY_S / 2)), now
         self._strikes = strikes = {name: kept * count for name, count in self._strikes.items()}
         if missed := found.anchors_with(fix.displaced):

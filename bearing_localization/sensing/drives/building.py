@@ -252,7 +252,7 @@ class _Sightings:
         target = self._landmark(stamp, seen) if carrier is None else carrier
         # A centre is known less well than a corner: it may be a box's.
         sigma = _DIRECTION_SIGMA_PX * seen.pixel if seen.is_tag else 0.0
-        sigma = sigma or _SAFETY * self._briefing.for_robot(robot).bearing_sigma
+        sigma = sigma or _SAFETY * self._briefing.bearing_sigma_of(robot)
         row = keyframe, target, sensor, mount, seen.frame.offset, point
         if square:
             of_corner = square.pixel * math.hypot(CORNER_SIGMA_PX, CORNER_BIAS_PX)

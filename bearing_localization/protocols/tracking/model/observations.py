@@ -121,7 +121,7 @@ class Observer:
 
     def scatter_ratio(self, observer: str) -> float:
         briefing = self._context.briefing
-        return (briefing.for_robot(observer).bearing_sigma / briefing.bearing_sigma) ** 2
+        return (briefing.bearing_sigma_of(observer) / briefing.bearing_sigma) ** 2
 
     def anchor(self, name: str) -> End:
         if name not in self._anchors:
