@@ -60,8 +60,10 @@ class Evidence:
         return replace(self, slopes=slopes, information=information, squares=squares, rows=rows)
 
     def faults(self, unknown_variance: float) -> Faults:
-        prior = np.eye(self.slopes.shape[2]) / unknown_variance
-        covariances = np.linalg.inv(self.information + prior)
+        # Where a fault cannot be seen, rounding may have left the information below zero.
+        strengths, axes = np.linalg.eigh(self.information + self.information.swapaxes(2, 3))
+        variances = 1 / (abs(strengths) / 2 + 1 / unknown_variance)
+        covariances = axes * variances[..., None, :] @ axes.swapaxes(2, 3)
         sizes = np.einsum("msij,msj->msi", covariances, self.slopes)
         scores = (sizes * self.slopes).sum(axis=2)
         left = (self.squares[:, None] - scores) / np.maximum(self.rows, 1.0)[:, None]

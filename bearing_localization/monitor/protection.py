@@ -60,7 +60,7 @@ def _levels(
     added = (faults.covariances[:, fit.sources] @ effects * effects).sum(axis=2)
     without = variances + added.reshape(shape).sum(axis=2)
     separations = errors - (faults.sizes[:, fit.sources, None] @ effects).reshape(shape)
-    levels = np.sqrt((separations**2).sum(axis=2)) + CLEAR * np.sqrt(np.abs(without))
+    levels = np.sqrt((separations**2).sum(axis=2)) + CLEAR * np.sqrt(without)
     is_checked = without < _MOST_WEAKENING**2 * np.maximum(variances, published)
     bounds = np.max(
         [

@@ -127,6 +127,8 @@ class Neighbour:
         Its acceleration is taken over at least as long, so that noise is not amplified.
         """
         for then, earlier in reversed(self._notes):
-            if earlier.pose and 0 < 0.9 * abs(span) <= time - then < _SAME_ACCELERATION_S:
+            if time - then >= _SAME_ACCELERATION_S:
+                break
+            if earlier.pose and 0.9 * abs(span) <= time - then:
                 return np.subtract(note.velocity, earlier.velocity) * span**2 / (2 * (time - then))
         return 0.0

@@ -14,7 +14,7 @@ from bearing_localization.geometry.bundle.solver import Work, fit, learn_noise
 from bearing_localization.geometry.bundle.start import start
 from bearing_localization.protocols.diagnosis.advice import suspects_of
 from bearing_localization.protocols.diagnosis.candidates import Guess, Mistake, candidates_of
-from bearing_localization.protocols.diagnosis.examination import USUAL_MISFIT, examine, first_look
+from bearing_localization.protocols.diagnosis.examination import examine, first_look, usual_misfit
 from bearing_localization.protocols.diagnosis.verdict import verdict_on
 from bearing_localization.sensing.briefing import Briefing
 from bearing_localization.sensing.drives.anchors import listing_of
@@ -111,7 +111,7 @@ def _without_mistakes(
             continue
         listing = listing_of(sample, unlisted, 1.0)
         free, ranked = yield from first_look(sample, listing)
-        if ranked[0].is_usual(USUAL_MISFIT):
+        if ranked[0].is_usual(usual_misfit(sample)):
             continue
         ranked = yield from examine(sample, listing, free, ranked)
         if not (verdict := verdict_on(ranked, sample, briefing)).plausible:

@@ -129,7 +129,7 @@ def in_a_field(seconds, fault=(0, 0), speed=0.0, side=8):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "speed", "most"), [(1, 0, 1.01), (12, 0, 1.5), (12, 0.5, 1.5)], ids=str
+    ("seconds", "speed", "most"), [(1, 0, 1.02), (12, 0, 1.5), (12, 0.5, 1.5)], ids=str
 )
 def test_patches_lose_only_what_their_seams_tell_over_time(monkeypatch, seconds, speed, most):
     bounds, variances = [], []

@@ -32,7 +32,6 @@ MARGIN = 12.0
 _OF_A_MISTAKE, _OF_A_PARAMETER = 12.0, 8.0
 _STEPS = 7
 _MOST_LEFT_OUT = 6
-USUAL_MISFIT = 0.5
 _ROWS = {"rays": 2, "squares": 8, "travel": 3, "turns": 1, "tilts": 2}
 _HEALTHY = Candidate(Mistake.NONE)
 
@@ -64,6 +63,11 @@ class Explanation(NamedTuple):
         sigmas[graph.lens_index(0)[Lens.Z] :: len(Lens)] = 0.0
         is_listed_well = set(self.offsets.wrong) <= set(known)
         return is_listed_well and sigmas.max() < CLEAR and self.misfit < misfit
+
+
+def usual_misfit(site: Site) -> float:
+    """A σ in pixels is a generous guess, while a declared one may be just right."""
+    return 0.5 if any(each.sighting.is_tag for each in site.sensors) else 1.0
 
 
 def first_look(site: Site, listing: Listing) -> Work[tuple[Graph, list[Explanation]]]:

@@ -15,10 +15,10 @@ from bearing_localization.geometry.bundle.solver import Work
 from bearing_localization.geometry.rotations import yaw_of
 from bearing_localization.protocols.diagnosis.candidates import Mistake
 from bearing_localization.protocols.diagnosis.examination import (
-    USUAL_MISFIT,
     Explanation,
     examine,
     first_look,
+    usual_misfit,
 )
 from bearing_localization.protocols.diagnosis.verdict import Verdict, verdict_on
 from bearing_localization.protocols.estimator import Context
@@ -71,7 +71,7 @@ class Examiner:
         self._images_seen = self._effort = 0
         self._met: set[str] = set()
         self._rest_s = _FIRST_REST_S
-        self._usual_misfit = USUAL_MISFIT
+        self._usual_misfit = 0.0
         self._blamed: list[tuple[str, str]] = []
         self._credit = 0.0
 
@@ -130,6 +130,7 @@ class Examiner:
         if not site.has_scale:
             self._look_at = self._now + _MOST_S / 30
             return
+        self._usual_misfit = max(self._usual_misfit, usual_misfit(site))
         listing = listing_of(site, briefing, _LEAST_SIGMA_M)
         free, ranked = yield from first_look(site, listing)
         known = [n for n, each in enumerate(site.subjects) if each.name in self.wrong_anchors]

@@ -10,7 +10,7 @@ from graphs import finish, listed_as, site_of
 
 from bearing_localization.fleet.fleet import Mount
 from bearing_localization.fleet.readings import Detections
-from bearing_localization.protocols.diagnosis.examination import USUAL_MISFIT, examine, first_look
+from bearing_localization.protocols.diagnosis.examination import examine, first_look
 from bearing_localization.protocols.diagnosis.verdict import verdict_on
 from bearing_localization.sensing.drives.anchors import listing_of
 
@@ -28,7 +28,7 @@ def verdict_of(scene, fleet=None, arrivals=None):
 
 def assert_named(verdict, culprit, pattern, *values, within=0.03):
     (suspect,) = verdict[0].suspects
-    assert f"{suspect.name} {suspect.part}" == culprit and not verdict[1].is_usual(USUAL_MISFIT)
+    assert f"{suspect.name} {suspect.part}" == culprit and not verdict[1].is_usual(0.5)
     found = re.search(pattern.replace("#", r"(-?[\d.]+)"), suspect.detail)
     assert found, suspect.detail
     assert list(map(float, found.groups())) == pytest.approx(values, rel=within, abs=within)
@@ -55,7 +55,7 @@ def with_pixels(scene, move):
 @pytest.mark.parametrize("scene", [HALF, CENTRES], ids=["corners", "centres"])
 def test_a_healthy_robot_is_not_searched_and_a_search_would_name_nobody(scene):
     verdict, first = verdict_of(scene.but(askew_deg=1, focal_error=0.01))
-    assert first.is_usual(USUAL_MISFIT) and not verdict.plausible
+    assert first.is_usual(0.5) and not verdict.plausible
 
 
 @pytest.mark.parametrize("scene", [HALF, CENTRES], ids=["corners", "centres"])

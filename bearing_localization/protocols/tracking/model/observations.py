@@ -166,11 +166,14 @@ class Observer:
         time, note = neighbour.note_near(stamp)
         if (pose := note.pose) is None:
             return None
-        errors, span = pose.errors[:-1], stamp - time
+        errors, span, position = pose.errors[:-1], stamp - time, pose.position
         if tilts := self._error_count - len(errors):
-            errors = np.vstack([errors, pose.tilt_sigma * standing_errors(neighbour.name, tilts)])
-        position = pose.position + np.multiply(note.velocity, span)
-        position += neighbour.bend(time, note, span)
+            of_tilts = pose.tilt_sigma * standing_errors(neighbour.name, tilts)
+            errors = np.concatenate([errors, of_tilts])
+        if span:
+            position = (
+                position + np.multiply(note.velocity, span) + neighbour.bend(time, note, span)
+            )
         jitter = (pose.speed_sigma * span) ** 2
         return End(position, note.velocity, errors, jitter, True, pose.is_doubted, pose.errors[-1])
 
