@@ -31,7 +31,8 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- Optional, and left out to keep a robot's install small: ros_gz_sim and ros_gz_bridge for
-       Gazebo, rviz2, each detector's messages, and python3-rosbags-pip for `replay` and `import`. -->
+       Gazebo, rviz2, each detector's messages, python3-opencv for `print`, and python3-rosbags-pip
+       for `survey`, `replay` and `import`. -->
 
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -15,8 +15,8 @@ ROS_PACKAGES = [
     "visualization-msgs",
 ]
 BAGS = ["rosbags>=0.11.1", "lz4", "ruamel.yaml", "backports.zstd; python_version < '3.14'"]
-# A real detector, lens models and a bag writer, to test against.
-TEST_PEERS = ["mcap", "opencv-python-headless", "pupil-apriltags"]
+# A real detector, lens models, a bag writer and a PDF renderer, to test against.
+TEST_PEERS = ["mcap", "opencv-python-headless", "pupil-apriltags", "pypdfium2"]
 # `ros2 run` looks in lib/PACKAGE. colcon puts the executables there, but pip puts them in bin.
 SHIMS = [(f"lib/{PACKAGE}", glob("resource/shims/*"))] if "bdist_wheel" in sys.argv else []
 
@@ -39,11 +39,13 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/config/ros", glob("config/ros/*")),
         (f"share/{PACKAGE}/worlds", glob("worlds/*.sdf")),
+        *[(f"share/{PACKAGE}/{model}", glob(f"{model}*")) for model in glob("worlds/*/")],
         *SHIMS,
     ],
     install_requires=["matplotlib", "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
     extras_require={
         "bags": BAGS,
+        "print": ["opencv-python-headless"],
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
         "test": ["psutil", "pytest"],

@@ -1,4 +1,4 @@
-"""Gazebo, its bridge, simulated sensors and a fleet's nodes. The default is the example yard."""
+"""Gazebo, its bridge and a fleet's nodes: in the example yard, or with `world:=warehouse`."""
 
 from launch import LaunchDescription
 
@@ -16,5 +16,5 @@ def generate_launch_description() -> LaunchDescription:
         protocol="",
         params_file="",
         record="",
-        rviz="false",
+        rviz="",
     )

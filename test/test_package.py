@@ -22,8 +22,8 @@ def imports_of(path):
 
 def test_every_import_has_a_rosdep_key():
     keys = {key.text.removeprefix("python3-") for key in MANIFEST.iter("exec_depend")}
-    # What `rosbags` brings serves the one file that only `survey` uses.
-    allowed = {("surveyed_fleet.py", "ruamel")}
+    # These are optional, and only `survey` and `print` use them.
+    allowed = {("surveyed_fleet.py", "ruamel"), ("codes.py", "cv2")}
     known = {*keys, *sys.stdlib_module_names, "bearing_localization", "mpl_toolkits"}
     unknown = {
         (path.name, module)

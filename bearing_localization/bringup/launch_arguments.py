@@ -21,7 +21,7 @@ DESCRIPTIONS = {
     "rviz": "Show the monitor's markers in RViz.",
     "bag": "The bag to play, or several with commas between them.",
     "rate": "How many times faster than real time the bag plays.",
-    "world": "The SDF world, or `none` if you start Gazebo yourself.",
+    "world": "The SDF world; `warehouse`, which has cameras; or `none` if you start Gazebo.",
     "bridge": "A ros_gz_bridge config file, or `none` if you start the bridge yourself.",
     "gui": "Open Gazebo's window.",
 }

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from bearing_localization.bringup import gazebo as simulation
 from bearing_localization.bringup import programs
 from bearing_localization.bringup.launch_arguments import Arguments
 from bearing_localization.bringup.plan import MONITOR, NodePlan, plan_demo, plan_nodes
@@ -20,7 +21,7 @@ from bearing_localization.io.files.installed import example_fleet
 from bearing_localization.io.files.params_file import is_foreign, mentions
 from bearing_localization.io.inputs import parent_namespace
 
-_NONE = "none"
+_NONE, _WAREHOUSE = "none", "warehouse"
 
 
 @dataclass
@@ -82,16 +83,33 @@ def replay(given: Arguments) -> LaunchPlan:
 
 
 def gazebo(given: Arguments) -> LaunchPlan:
+    if keyword(given.text("world")) == _WAREHOUSE and not given.path("world").is_file():
+        return _warehouse(given)
     (loaded, path), is_example = _load(given, example_fleet("gazebo")), not given.text("fleet")
     params_file = shipped("config/ros/gazebo_sensor.yaml") if is_example else None
     plan = _plan(given, loaded, path, True, sensor={"true_poses": True}, params_file=params_file)
     if keyword(given.text("world")) != _NONE:
         world = given.existing("world", shipped("worlds/yard.sdf"))
-        plan.programs.append(programs.simulator(world, given.flag("gui")))
+        plan.programs.append(simulation.simulator(world, given.flag("gui")))
     if keyword(given.text("bridge")) != _NONE:
         example = shipped("config/ros/gazebo_bridge.yaml")
         config = given.existing("bridge", example) if is_example or given.text("bridge") else None
-        plan.programs.append(programs.bridge(loaded, config))
+        plan.programs.append(simulation.bridge(loaded, config))
+    return plan
+
+
+def _warehouse(given: Arguments) -> LaunchPlan:
+    loaded, path = _load(given, example_fleet(_WAREHOUSE))
+    plan, gui = _plan(given, loaded, path, use_sim_time=True), given.flag("gui")
+    plan.programs.append(simulation.simulator(shipped("worlds/warehouse.sdf"), gui))
+    if keyword(given.text("bridge")) != _NONE:
+        config = given.existing("bridge", shipped("config/ros/warehouse_bridge.yaml"))
+        ends = "ground_truth", "cmd_vel", "odom", "camera/image", "camera/camera_info"
+        plan.programs.append(simulation.bridge(loaded, config, ends))
+    plan.programs += [simulation.detector(loaded.topics_of(n).namespace) for n in loaded.robots]
+    plan.programs.append(simulation.convoy(loaded.wiring.namespace or "/"))
+    if gui and not given.text("rviz"):
+        plan.programs.append(programs.viewer(loaded, use_sim_time=True))
     return plan
 
 

@@ -78,7 +78,9 @@ def _process(program: Program, environment: dict[str, str] | None) -> Action:
         raise InputError(f"this launch {how_to_install(package)}")
     if program.is_node:
         return Node(package=package, executable=executable, arguments=words, env=environment)
-    return ExecuteProcess(cmd=program.command, env=environment, output="screen")
+    return ExecuteProcess(
+        cmd=program.command, env=environment, additional_env=program.environment, output="screen"
+    )
 
 
 def _end(_: object, context: LaunchContext) -> Action | None:

@@ -1,10 +1,7 @@
-"""The other programs that a launch starts: rosbag2, RViz, Gazebo and its bridge."""
+"""The other programs that a launch starts: rosbag2 and RViz."""
 
 from __future__ import annotations
 
-import re
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -20,8 +17,6 @@ from bearing_localization.ros import topics
 
 _CLOCK_HZ = 40
 _DISCOVERY_S = 5
-# From here on, Fortress knows the plugins by the names that later releases use.
-_LEAST_FORTRESS = (6, 16)
 _ANY_ROBOT = "ANY_ROBOT"
 
 
@@ -33,6 +28,8 @@ class Program(NamedTuple):
     is_node: bool = False
     """Whether it is an executable of that package, and not a command on PATH."""
     ends_launch: bool = False
+    environment: dict[str, str] | None = None
+    """Further variables."""
 
 
 def shipped(name: str) -> Path:
@@ -91,49 +88,3 @@ def viewer(shown: Fleet, use_sim_time: bool) -> Program:
     if parent := shown.wiring.namespace:
         command += ["-r", f"/{topics.MARKERS}:={parent}/{topics.MARKERS}"]
     return Program("rviz2", command, is_node=True)
-
-
-def simulator(world: Path, gui: bool) -> Program:
-    """Fortress has only `ign gazebo`, and the `gz` beside it may be Gazebo Classic's."""
-    command = ["gz", "sim"]
-    if shutil.which("ign") and not (shutil.which("gz") and _version(command)):
-        command = ["ign", "gazebo"]
-        if (version := _version(command)) and version < _LEAST_FORTRESS and _has_new_names(world):
-            raise InputError(
-                f"Gazebo {version[0]}.{version[1]} does not know the plugins of {world}: upgrade "
-                "to Fortress 6.16 or later, or name them ignition-gazebo-*"
-            )
-    words = ["-r", *([] if gui else ["-s"]), str(world)]
-    return Program("ros_gz_sim", command + words, ends_launch=True)
-
-
-def bridge(bridged: Fleet, config: Path | None) -> Program:
-    """Without a config, for /clock and the true poses. A `[` means from Gazebo to ROS."""
-    words, options = [], ["--ros-args"]
-    if config:
-        options += ["-p", "config_file:='" + str(config).replace("'", "''") + "'"]
-    else:
-        words.append("/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock")
-    for name in bridged.robots:
-        topic, truth = f"/model/{name}/ground_truth", bridged.topics_of(name).ground_truth
-        if not config:
-            words.append(f"{topic}@nav_msgs/msg/Odometry[gz.msgs.Odometry")
-            options += ["-r", f"{topic}:={truth}"]
-        elif parent := bridged.wiring.namespace:
-            for end in ("ground_truth", "cmd_vel"):
-                options += ["-r", f"/{name}/{end}:={parent}/{name}/{end}"]
-    return Program("ros_gz_bridge", ["parameter_bridge", *words, *options], is_node=True)
-
-
-def _version(command: list[str]) -> tuple[int, int] | None:
-    """The newest that is installed."""
-    try:
-        said = subprocess.run([*command, "--versions"], capture_output=True, timeout=10).stdout
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    found = re.findall(rb"^(\d+)\.(\d+)\.", said, re.MULTILINE)
-    return max(((int(major), int(minor)) for major, minor in found), default=None)
-
-
-def _has_new_names(world: Path) -> bool:
-    return world.is_file() and b"gz-sim-" in world.read_bytes()

@@ -29,6 +29,7 @@ COMMANDS = {
     "simulate": ("simulate", "run the distributed protocol without ROS"),
     "import": ("import_data", "turn a public data set into a fleet file and a bag"),
     "replay": ("replay", "run a bag through the protocol"),
+    "print": ("print_tags", "write tags as a PDF, or as a Gazebo model"),
     "survey": ("survey", "find the anchors from a recorded drive, and write the fleet file"),
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ class Frames:
         self._given[f"{global_frame}_ned"] = Frame(False, _NED_AXES)
         self._odometry_child = ""
         self._tree = StaticTree()
+        self._scoped: set[str] = set()
         self._found: dict[str, Frame | None] = {}
 
     def find(self, name: str) -> Frame | None:
@@ -65,6 +67,7 @@ class Frames:
         if name not in self._found:
             if len(self._found) >= _MOST_REMEMBERED:
                 self._found.clear()
+                self._scoped.clear()
             self._found[name] = self._search(name) if name else None
         return self._found[name]
 
@@ -75,6 +78,8 @@ class Frames:
     def of_image(self, name: str, frame: Frame) -> Frame:
         """With optical axes. Many drivers name the camera's link in place of its optical frame."""
         name = name.removeprefix("/")
+        if name in self._scoped:
+            return _optical(frame)
         if not frame.on_body or "optical" in name:
             return frame
         _, y_up, z_up = rotate(invert(frame.rotation), (0.0, 0.0, 1.0))
@@ -124,6 +129,21 @@ class Frames:
             for link in (stem, f"{stem}_link", f"{stem}_frame"):
                 if not link.endswith(_OPTICAL_ENDINGS) and (frame := self.find(link)):
                     return _optical(frame) if frame.on_body else None
+        return self._of_gazebo(name)
+
+    def _of_gazebo(self, name: str) -> Frame | None:
+        """A sensor is `model::link::sensor` there, and the bridge writes that with slashes.
+
+        It looks along its link's x. But fixed joints may have been merged into the body, which
+        then does not say where the sensor is.
+        """
+        *models, link, sensor = ["", *re.split("::|/", name)]
+        if len(models) < 2:
+            return None
+        for candidate in (f"{models[-1]}/{link}", link, f"{models[-1]}/{sensor}", sensor):
+            if (frame := self.find(candidate)) and frame.on_body and not self.is_body(candidate):
+                self._scoped.add(name)
+                return frame
         return None
 
     def _spellings(self, frames: Mapping[str, Frame]) -> dict[str, Frame]:

@@ -17,7 +17,7 @@ if sys.version_info < (3, 14):
     _LIBRARIES["backports.zstd"] = "backports.zstd"
 
 # A bag from Humble holds no definitions. These have not changed since 2023.
-_LAYOUTS = {
+LAYOUTS = {
     "apriltag_msgs/msg/Point": "float64 x; float64 y",
     "apriltag_msgs/msg/AprilTagDetection": (
         "string family; int32 id; int32 hamming; float32 goodness; float32 decision_margin;"
@@ -61,7 +61,7 @@ def _store() -> Any:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store, layouts = get_typestore(Stores.ROS2_HUMBLE), {}
-    for name, fields in _LAYOUTS.items():
+    for name, fields in LAYOUTS.items():
         layouts.update(get_types_from_msg("\n".join(map(str.strip, fields.split(";"))), name))
     store.register(layouts)
     return store

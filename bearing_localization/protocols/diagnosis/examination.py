@@ -67,7 +67,7 @@ class Explanation(NamedTuple):
 
 def usual_misfit(site: Site) -> float:
     """A σ in pixels is a generous guess, while a declared one may be just right."""
-    return 0.5 if any(each.sighting.is_tag for each in site.sensors) else 1.0
+    return 0.5 if site.has_tags else 1.0
 
 
 def first_look(site: Site, listing: Listing) -> Work[tuple[Graph, list[Explanation]]]:

@@ -41,6 +41,8 @@ _FIRST_LOOK_S = 1.5
 _FIRST_REST_S, _LONGEST_REST_S, _OPEN_GROWTH, _SETTLED_GROWTH = 0.3, 300.0, 1.5, 3.0
 _LEAST_SIGMA_M = 0.015
 _RECENT_KEYFRAMES = 6
+_LEAST_OF_BEARINGS = 40
+_SAME_SHARE, _SAME_M = 0.15, 0.15
 
 
 class Doubt(NamedTuple):
@@ -73,6 +75,8 @@ class Examiner:
         self._rest_s = _FIRST_REST_S
         self._usual_misfit = 0.0
         self._blamed: list[tuple[str, str]] = []
+        self._ways: dict[str, np.ndarray] = {}
+        """From their listed places to where the wrong anchors were last found."""
         self._credit = 0.0
 
     @property
@@ -138,7 +142,7 @@ class Examiner:
         self._look_at = self._now + wait_s
         if ranked[0].is_usual(self._usual_misfit, known):
             self._accept(verdict_on(ranked, site, briefing), ranked[0], site)
-        elif self._now >= self._search_at:
+        elif self._now >= self._search_at and _is_telling(ranked[0], site):
             self._is_searching = True
             ranked = yield from examine(site, listing, free, ranked)
             self._accept(verdict := verdict_on(ranked, site, briefing), ranked[0], site)
@@ -157,6 +161,11 @@ class Examiner:
         """A culprit is named once two examinations agree, and until the data clear it."""
         blamed = [suspect[:2] for suspect in verdict.suspects]
         is_confirmed, self._blamed = bool(blamed) and blamed == self._blamed, blamed
+        ways = {site.subjects[n].name: best.offsets.ways[n] for n in best.offsets.wrong}
+        if best.candidate.mistake is Mistake.NONE:
+            # An anchor that is found elsewhere each time only stands in for another fault.
+            is_confirmed &= all(_agree(way, self._ways.get(n)) for n, way in ways.items())
+        self._ways = ways
         if is_confirmed and best.candidate.mistake is not Mistake.NONE:
             self.set_up = verdict.suspects
             if best.candidate.mistake is Mistake.LAG:
@@ -206,6 +215,16 @@ class Examiner:
         gaps = places - graph.positions[compared, : places.shape[1]]
         turns = wrap(yaws - np.arctan2(noses[:, 1], noses[:, 0]))
         return Doubt(float(np.linalg.norm(gaps, axis=1).max()) / 2, float(abs(turns).max()) / 2)
+
+
+def _is_telling(healthy: Explanation, site: Site) -> bool:
+    """Plain bearings may be echoes, and a short drive with a few of those fits many a mistake."""
+    return healthy.redundancy >= _LEAST_OF_BEARINGS or site.has_tags
+
+
+def _agree(way: np.ndarray, before: np.ndarray | None) -> bool:
+    leeway = _SAME_SHARE * math.hypot(*way) + _SAME_M
+    return before is not None and math.dist(way, before) < leeway
 
 
 def _thinned(image: list[Sighting]) -> list[Sighting]:

@@ -41,6 +41,7 @@ def verdict_on(ranked: list[Explanation], site: Site, briefing: Briefing) -> Ver
     best, (way, turn) = ranked[0], _driven(ranked[0].graph)
     is_ample = way > _AMPLE_WAY_M and turn > _AMPLE_TURN
     close = [each for each in ranked if score(each, best) < score(best, best) + MARGIN]
+    close = [each for each in close if not _is_needless(each, best)]
     if best.misfit > _LARGEST_MISFIT or any(each.is_innocent for each in close):
         return Verdict([], [], [], is_ample)
     blames = [suspects_of(each, site, briefing) for each in close]
@@ -56,6 +57,14 @@ def verdict_on(ranked: list[Explanation], site: Site, briefing: Briefing) -> Ver
         both = f"{suspects[0].detail}; or else {rivals[0].rpartition(': ')[0]}"
         suspects = [suspects[0]._replace(detail=both), *suspects[1:]]
     return Verdict(close, suspects, causes, is_ample)
+
+
+def _is_needless(other: Explanation, best: Explanation) -> bool:
+    """A mistake that is supposed on top of as many wrong anchors explains nothing more."""
+    supposes_more = (
+        best.candidate.mistake is Mistake.NONE and other.candidate.mistake is not Mistake.NONE
+    )
+    return supposes_more and len(other.offsets.wrong) >= len(best.offsets.wrong) > 0
 
 
 def _is_rival(other: Explanation, best: Explanation) -> bool:

@@ -77,6 +77,10 @@ class Site(NamedTuple):
     def has_scale(self) -> bool:
         return bool(len(self.graph.squares.targets) or self.graph.steps.has_odometry.any())
 
+    @property
+    def has_tags(self) -> bool:
+        return any(each.sighting.is_tag for each in self.sensors)
+
 
 def build(drives: Sequence[tuple[str, Drive]], briefing: Briefing) -> Site:
     """Each drive is a robot's, and has images. A sighting of one of those robots joins theirs."""

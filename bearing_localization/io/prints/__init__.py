@@ -1,0 +1,1 @@
+"""Tags to put up: on paper, and in Gazebo."""
