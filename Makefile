@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-APART := long or upgrade
+APART := long or upgrade or gazebo
 INSTALLS := $(addprefix check-,colcon wheel git kilted python3.10 python3.12)
 
 # .venv brings its own ROS, which must not be mixed with one that the shell has sourced.
@@ -9,7 +9,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 endif
 
-.PHONY: demo cube-plots test test-quick lint check-long check-upgrade check-installs check-humble $(INSTALLS)
+.PHONY: demo cube-plots test test-quick lint check-long check-upgrade check-gazebo check-installs check-humble $(INSTALLS)
 
 demo: .venv/ready
 	$(BIN)/bearing-localization demo
@@ -28,6 +28,9 @@ test-quick: .venv/ready
 
 check-long check-upgrade: check-%: .venv/ready
 	$(PYTEST) -m $*
+
+check-gazebo: .venv/ready
+	bash .ci/with_gazebo pytest -m gazebo test/bringup
 
 lint: .venv/ready
 	$(BIN)/ruff check .

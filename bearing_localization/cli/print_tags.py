@@ -59,9 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json({"tags": len(prints), "files": list(map(str, written)), "warnings": warnings})
         return FINE
+    tags = f"{len(prints)} tag{'s' * (len(prints) > 1)}"
     lines = [f"Warning: {warning}" for warning in warnings]
-    lines += [f"{out} has {len(prints)} tags. Print it at 100 %, and check its ruler."] * bool(out)
-    lines += [f"{folder} has {len(prints)} tags. Include it in your world."] * bool(folder)
+    lines += [f"{out} has {tags}. Print it at 100 %, and check its ruler."] * bool(out)
+    lines += [f"{folder} has {tags}. Include it in your world."] * bool(folder)
     print(*lines, sep="\n")
     return FINE
 

@@ -1,14 +1,12 @@
 """Everything on our side of ros_gz_bridge. Gazebo itself is not started."""
 
 import math
-import shutil
-import subprocess
 
 import live
 import numpy as np
 import pytest
 import yaml
-from gazebo_world import BRIDGE, ROOT, WORLD, BridgedWorld, models, numbers
+from gazebo_world import BRIDGE, ROOT, BridgedWorld, models, numbers
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 
@@ -21,13 +19,6 @@ from bearing_localization.ros.outgoing import set_xyz
 
 ros = live.ros
 FLEET = load_fleet(ROOT / "config/gazebo.yaml")
-
-
-def test_sdformat_accepts_the_world():
-    if not (tool := shutil.which("gz") or shutil.which("ign")):
-        pytest.skip("sdformat's command is missing: install ignition-tools and libsdformat-dev")
-    checked = subprocess.run([tool, "sdf", "-k", WORLD], capture_output=True, text=True)
-    assert checked.stdout.strip() == "Valid.", checked.stderr
 
 
 def test_the_world_the_fleet_and_the_bridge_agree():

@@ -104,6 +104,32 @@ def test_gazebo_with_a_users_world_bridges_the_users_robots(tmp_path, monkeypatc
     assert not plan("gazebo", fleet=SURVEY, world="none", bridge="none").programs
 
 
+def test_gazebo_finds_what_packages_export(tmp_path, monkeypatch):
+    (share := tmp_path / "share/arm").mkdir(parents=True)
+    export = '<gazebo_ros gazebo_model_path="${prefix}/.." plugin_path="${prefix}/lib"/>'
+    (share / "package.xml").write_text(f"<package><export>{export}</export></package>")
+    (tmp_path / "share/broken").mkdir()
+    (tmp_path / "share/broken/package.xml").write_text("<package>")
+    for name, value in ("AMENT_PREFIX_PATH", tmp_path), ("LD_LIBRARY_PATH", "/ros/lib"):
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setenv("GZ_SIM_RESOURCE_PATH", "/mine")
+    environment = plan("gazebo").programs[0].environment
+    assert environment["GZ_SIM_RESOURCE_PATH"].split(":")[:2] == ["/mine", f"{share}/.."]
+    assert environment["GZ_SIM_SYSTEM_PLUGIN_PATH"].endswith(f"/ros/lib:{share}/lib")
+
+
+def test_one_argument_starts_the_warehouse_and_no_simulated_sensor():
+    planned = plan("gazebo", world="Warehouse", gui="true", ros_namespace="/site")
+    assert [node.executable for node in planned.nodes] == ["localizer"] * 3 + ["monitor"]
+    packages = [program.package for program in planned.programs]
+    assert packages[:5] == ["ros_gz_sim", "ros_gz_bridge", *["apriltag_ros"] * 3]
+    assert "/r2/camera/image:=/site/r2/camera/image" in planned.programs[1].command
+    assert "__ns:=/site/r1" in planned.programs[2].command and packages[-1] == "rviz2"
+    assert (
+        plan("gazebo", world="warehouse", gui="true", rviz="false").programs[-1].package != "rviz2"
+    )
+
+
 def test_the_path_of_a_bridge_config_stays_text(tmp_path):
     (config := tmp_path / "it's: #1.yaml").touch()
     (bridge,) = plan("gazebo", world="none", bridge=config).programs

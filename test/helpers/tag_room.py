@@ -131,7 +131,7 @@ class TagCamera:
 def library_message(image, kind, make):
     """What the AprilTag library finds, as a node of that kind would publish it."""
     message, package = make(kind), kind.partition("/")[0]
-    for tag in _detector().detect(image):
+    for tag in detector().detect(image):
         if kind in (APRILTAG, ISAAC):
             found = make(f"{package}/msg/AprilTagDetection")
             found.family, found.id = tag.tag_family.decode(), tag.tag_id
@@ -168,9 +168,14 @@ def aruco_message(image, dictionary, size, intrinsics, distortion, make):
     return message
 
 
+class _Detector(apriltags.Detector):
+    def __del__(self):
+        """The wrapper's own frees its family too early, which can crash the interpreter."""
+
+
 @cache
-def _detector():
-    return apriltags.Detector(families="tag36h11", quad_decimate=1.0)
+def detector(family="tag36h11"):
+    return _Detector(families=family, quad_decimate=1.0)
 
 
 def static_transforms(make):

@@ -62,6 +62,19 @@ def problems(robot):
     return robot.health(NOW).problems
 
 
+@pytest.mark.parametrize("frame", ["r::head::camera", "r/head/camera", "r::base_link::head"])
+def test_a_sensor_of_gazebo_looks_along_its_link(frame):
+    robot = robot_with(mounts={"head": Mount((0.2, 0, 0.3), (0, -90, 0))})
+    ray = rays(robot, ("7", AHEAD), frame=frame)["a"]
+    assert (*ray.direction, *ray.offset) == pytest.approx((0, 0, 1, 0.2, 0, 0.3))
+
+
+def test_one_that_gazebo_has_merged_into_the_body_has_no_known_place():
+    robot = robot_with()
+    assert not rays(robot, ("7", AHEAD), frame="r::base_link::camera")
+    assert "add it under mounts" in problems(robot)["unknown_frame"]
+
+
 def test_a_chain_of_joints_also_through_a_sibling_of_the_body():
     robot = robot_with(
         joint("r/base_footprint", "r/base_link", (0.1, 0, 0.2), (0, 0, 10)),
