@@ -67,7 +67,7 @@ def adjust(
     if not len(graph.squares.targets):
         graph.tolerances[scales[graph.calibrations[scales] == 0]] = FIXED
     start(graph)
-    yield from fit(graph, _STEPS)
+    yield from fit(graph, _STEPS, is_chain=True)
     learn_noise(graph, rng)
     yield from close_loops(graph, rng)
     parts = join(graph, of_robots)

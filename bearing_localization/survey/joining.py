@@ -6,9 +6,8 @@ import numpy as np
 
 from bearing_localization.geometry.angles import turned
 from bearing_localization.geometry.bundle.alignment import Matches, alignments, turns_between
-from bearing_localization.geometry.bundle.graph import Graph, Views, rows_of
+from bearing_localization.geometry.bundle.graph import Graph, Views, rows_of, spans
 from bearing_localization.geometry.bundle.start import seen_by, spreads
-from bearing_localization.survey.loops import spans
 
 _LEAST_SIGMA_M = 0.03
 _YAWS = np.radians(np.arange(0, 360, 2))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from bearing_localization.geometry.bundle.graph import NO_LINKS, Graph, Links, Noise
+from bearing_localization.geometry.bundle.graph import NO_LINKS, Graph, Links, Noise, spans
 from bearing_localization.geometry.bundle.solver import Work, fit, learn_noise, open_links
 from bearing_localization.geometry.bundle.start import face_landmarks
 
@@ -29,7 +29,7 @@ def close_loops(graph: Graph, rng: np.random.Generator) -> Work[None]:
         ends = _revisits(graph, np.arange(len(graph.tracks)), gap_s)
         if len(ends) and not np.array_equal(ends, tried):
             yield from _merge_linked(graph, tried := ends)
-            yield from fit(graph, 2)
+            yield from fit(graph, 2, is_chain=True)
             learn_noise(graph, rng)
 
 
@@ -41,17 +41,6 @@ def close_the_rest(graph: Graph, parts: np.ndarray) -> Work[None]:
             graph.levels[[Noise.TRAVEL, Noise.TURN]] *= slack
             yield from _merge_linked(graph, ends)
             graph.levels = levels
-
-
-def spans(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each node: the first and the last keyframe that sees it, and how many do."""
-    first, last = np.full(len(graph.nodes), len(graph.stamps) - 1), np.zeros(len(graph.nodes), int)
-    counts = np.zeros(len(graph.nodes), int)
-    for views in (graph.rays, graph.squares):
-        np.minimum.at(first, views.targets, views.observers)
-        np.maximum.at(last, views.targets, views.observers)
-        np.add.at(counts, views.targets, 1)
-    return first, last, counts
 
 
 def _revisits(graph: Graph, parts: np.ndarray, gap_s: float) -> np.ndarray:
@@ -68,7 +57,7 @@ def _revisits(graph: Graph, parts: np.ndarray, gap_s: float) -> np.ndarray:
 
 def _merge_linked(graph: Graph, ends: np.ndarray) -> Work[None]:
     graph.links = Links(ends, np.tile([1 / _LINK_SIGMA_M] * 3 + [0.0] * 2, (len(ends), 1)))
-    yield from fit(graph, _STEPS)
+    yield from fit(graph, _STEPS, is_chain=True)
     closed, graph.links = ends[~open_links(graph)[:, 0]], NO_LINKS
     count = len(graph.nodes)
     adjacency = coo_matrix((np.ones(len(closed)), closed.T), (count, count))

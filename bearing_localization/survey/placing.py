@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bearing_localization.fleet.suspects import Suspect
-from bearing_localization.geometry.bundle.graph import Graph
+from bearing_localization.geometry.bundle.graph import Graph, spans
 from bearing_localization.geometry.bundle.start import spreads
 from bearing_localization.protocols.diagnosis.offsets import votes_of
 from bearing_localization.sensing.drives.building import Site
-from bearing_localization.survey.loops import spans
 
 _LEAST_VOTES = 4
 # A landmark is placed once its σ along its rays is below this share of their length.

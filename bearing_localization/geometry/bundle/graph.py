@@ -192,6 +192,17 @@ class Graph:
             table[chosen, YAW] += yaw
 
 
+def spans(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each node: the first and the last keyframe that sees it, and how many do."""
+    first, last = np.full(len(graph.nodes), len(graph.stamps) - 1), np.zeros(len(graph.nodes), int)
+    counts = np.zeros(len(graph.nodes), int)
+    for views in (graph.rays, graph.squares):
+        np.minimum.at(first, views.targets, views.observers)
+        np.maximum.at(last, views.targets, views.observers)
+        np.add.at(counts, views.targets, 1)
+    return first, last, counts
+
+
 def rows_of(table: Table, chosen: np.ndarray) -> Table:
     return type(table)(*(column[chosen] for column in table))
 

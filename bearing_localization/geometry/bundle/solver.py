@@ -13,8 +13,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, vstack
 from scipy.sparse.linalg import splu
 
+from bearing_localization.geometry.bundle.bending import bend
 from bearing_localization.geometry.bundle.factors import Block, Factors
-from bearing_localization.geometry.bundle.graph import FIXED, YAW, Graph, Lens, Noise
+from bearing_localization.geometry.bundle.graph import FIXED, YAW, Graph, Lens, Noise, spans
 from bearing_localization.geometry.directions import lengths
 
 Result = TypeVar("Result")
@@ -103,7 +104,10 @@ class System:
         return solution
 
 
-def fit(graph: Graph, most_steps: int, is_rough: bool = True) -> Work[None]:
+def fit(graph: Graph, most_steps: int, is_rough: bool = True, is_chain: bool = False) -> Work[None]:
+    """A graph `is_chain` while its long loops are open, so that a step may bend it far."""
+    keyframes = len(graph.stamps)
+    owners = np.append(np.arange(keyframes), spans(graph)[0][keyframes:]) if is_chain else None
     for _ in range(most_steps):
         step, gain = System(graph, is_rough).step()
         if not np.isfinite(gain):
@@ -111,14 +115,21 @@ def fit(graph: Graph, most_steps: int, is_rough: bool = True) -> Work[None]:
         of_nodes = step[: graph.nodes.size].reshape(graph.nodes.shape)
         of_calibrations = step[graph.nodes.size :]
         of_lenses = of_calibrations[graph.lens_index(0)[0] : -1].reshape(-1, len(Lens))
-        keyframes = len(graph.stamps)
+        turns = of_nodes[:keyframes, YAW:]
+        if is_chain:
+            turns = np.append(turns[:, 1:], np.diff(turns[:, 0])[graph.steps.starts])
         excess = max(
-            abs(of_nodes[:keyframes, YAW:]).max() / _LARGEST_TURN,
+            abs(turns).max(initial=0.0) / _LARGEST_TURN,
             abs(of_lenses[:, : Lens.X]).max(initial=0.0) / _LARGEST_CHANGE,
             1.0,
         )
         of_nodes /= excess
-        of_nodes[keyframes:, YAW:].clip(-_LARGEST_TURN, _LARGEST_TURN, of_nodes[keyframes:, YAW:])
+        shared = np.zeros((len(of_nodes) - keyframes, 3))
+        if owners is not None:
+            bend(graph, of_nodes, owners)
+            shared[:, 0] = of_nodes[owners[keyframes:], YAW]
+        of_facings = of_nodes[keyframes:, YAW:]
+        of_facings.clip(shared - _LARGEST_TURN, shared + _LARGEST_TURN, of_facings)
         graph.nodes += of_nodes
         graph.calibrations += of_calibrations / excess
         yield effort_of(graph)

@@ -6,6 +6,7 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
 from bearing_localization.geometry.bundle.alignment import Matches, alignments, applied
+from bearing_localization.geometry.bundle.bending import bend
 from bearing_localization.geometry.bundle.factors import Factors
 from bearing_localization.geometry.bundle.graph import FIXED, Links, Motion, Noise, euler
 from bearing_localization.geometry.bundle.solver import System, costs, fit, learn_noise, open_links
@@ -30,6 +31,15 @@ def nudged(graph, unknown, by):
     graph, size = graph.copy(), graph.nodes.size
     (graph.nodes.reshape(-1) if unknown < size else graph.calibrations)[unknown % size] += by
     return graph
+
+
+def test_a_bent_step_turns_a_drive_without_stretching_it(graph):
+    places, step = graph.positions[:, :2] @ [1, 1j], np.zeros_like(graph.nodes)
+    tangents = 1.2j * (places - places[0])
+    step[:, 0], step[:, 1], step[:, 3] = tangents.real, tangents.imag, 1.2
+    bend(graph, step, np.minimum(np.arange(len(step)), len(graph.stamps) - 1))
+    turned = places[0] + np.exp(1.2j) * (places - places[0])
+    assert places + step[:, :2] @ [1, 1j] == pytest.approx(turned)
 
 
 def test_euler_angles_and_their_axes_are_scipys():
