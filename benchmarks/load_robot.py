@@ -194,7 +194,7 @@ def growth():
 
 
 def radio():
-    print("rate_hz  received kB/s  has a fix", flush=True)
+    print("rate_hz  received kB/s  has a fix  the monitor's kB/s for each robot", flush=True)
     for rate_hz in RADIO_RATES_HZ:
         subprocess.run(sealed(sys.executable, _LOAD, SEALED, "radio", rate_hz), check=True)
 
@@ -203,7 +203,7 @@ def measure_radio(rate_hz):
     """Each robot is a host. Sensors stay on their own, so all that arrives is from the others."""
     with TemporaryDirectory() as folder:
         ring = Ring(Path(folder), 5, "tracking")
-        hosts = Hosts(ring.names)
+        hosts = Hosts([*ring.names, "monitor"])
         with rig(is_sealed=True) as ros:
             for name in ring.names:
                 fleet = f"fleet:={ring.write([name])}"
@@ -213,7 +213,13 @@ def measure_radio(rate_hz):
             ros.wait_until_connected(*ring.names)
             (received,) = ros.rates(lambda: hosts.received_bytes(ring.first))
             has_fix = ros.statuses[f"{ring.first} localizer"].values["has_fix"]
-            print(f"{rate_hz:7g} {received / 1e3:14.1f}  {has_fix}", flush=True)
+            ros.start(*hosts.on("monitor"), *live.executable("monitor"), "--ros-args", "-p", fleet)
+            ros.wait_for(lambda: "localizability" in ros.statuses)
+            ros.pause(10)
+            (heard,) = ros.rates(lambda: hosts.received_bytes("monitor") / len(ring.names))
+            print(
+                f"{rate_hz:7g} {received / 1e3:14.1f}  {has_fix!s:10} {heard / 1e3:.1f}", flush=True
+            )
 
 
 def measure_in_fleet(size):

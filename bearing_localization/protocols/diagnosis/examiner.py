@@ -201,15 +201,21 @@ class Examiner:
             return Doubt(1.5 * explanation.value, explanation.value / extent)
         if mistake is Mistake.NONE and not self._context.briefing.has_one_robot:
             return Doubt()  # A group finds a wrong anchor better.
+        # For a pose that is yet to be found, and that may then rest on the mistake.
+        unseen, offsets = Doubt(extent), explanation.offsets
+        if mistake is Mistake.NONE:
+            unseen = Doubt(
+                max((math.hypot(*offsets.ways[n]) / 2 for n in offsets.wrong), default=0)
+            )
         table, stamps = np.array(self._published), graph.stamps
         if not (len(table) and len(graph.links.ends)):
-            return Doubt(extent * (mistake is not Mistake.NONE))
+            return unseen
         nearest = abs(table[:, :1] - stamps).argmin(axis=0)
         compared = np.flatnonzero(abs(table[nearest, 0] - stamps) < 0.06)
         if mistake is Mistake.NONE:
             compared = compared[-_RECENT_KEYFRAMES:]
         if not len(compared):
-            return Doubt(extent * (mistake is not Mistake.NONE))
+            return unseen
         yaws, places = table[nearest[compared], 1], table[nearest[compared], 2:]
         noses = graph.rotations()[compared, :, 0]
         gaps = places - graph.positions[compared, : places.shape[1]]
