@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import uuid
+from importlib.util import find_spec
 from pathlib import Path
 
 import live
@@ -31,6 +32,8 @@ def keep_gazebo_on_this_host():
     """Call it inside `live.own_domain`, which restores the environment."""
     if not (shutil.which("gz") and message_class(APRILTAG)):
         pytest.skip("Gazebo or apriltag_msgs is missing: run `make check-gazebo`")
+    if not (find_spec("pupil_apriltags") and find_spec("google") and find_spec("google.protobuf")):
+        pytest.skip("the relay needs pupil-apriltags and protobuf: run `make check-gazebo`")
     os.environ.update(GZ_IP="127.0.0.1", GZ_PARTITION=uuid.uuid4().hex)
 
 

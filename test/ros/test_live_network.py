@@ -27,6 +27,7 @@ def drills(tmp_path_factory):
         child.stop(signal.SIGKILL)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_fleet_survives_loss_crashes_a_late_start_and_a_cut(drills, protocol):
     drill = drills[protocol]

@@ -7,6 +7,7 @@ import pytest
 from paper_networks import EXPECTED, LOCALIZABLE, NOT_LOCALIZABLE, path_of
 from standing_robots import STILL, look, next_time, robot_among
 
+from bearing_localization import solve
 from bearing_localization.fleet.errors import InputError
 from bearing_localization.fleet.fleet import Fleet
 from bearing_localization.fleet.network import Network
@@ -148,6 +149,26 @@ def test_the_covariance_covers_the_error_that_noise_causes(protocol):
                 squares.append(error @ np.linalg.solve(estimate.covariance, error))
     assert np.mean(np.array(squares) < 5.99) >= 0.9
     assert np.median(squares) > 0.1
+
+
+@pytest.mark.parametrize("protocol", LINEAR)
+def test_each_sighting_counts_with_its_observers_error(protocol):
+    def run(**sigmas):
+        own = {name: {"bearing_sigma_deg": sigma} for name, sigma in sigmas.items()}
+        fleet = Fleet(network, own_settings=own).with_settings(protocol=protocol)
+        return after(300, fleet), solve(fleet.network, "linear").positions
+
+    bearings = [("r", "a", (-1, -1)), ("r", "b", (1, -1)), ("a", "r", (1, 1.04))]
+    bearings += [("a", "seen", (1, -1)), ("b", "seen", (-1, -1))]
+    network = Network.build({"a": [0, 0], "b": [10, 0]}, bearings)
+    (plain, _), (rough, solution) = run(), run(a=3.0, b=3.0)
+    assert rough["r"].position == pytest.approx(solution["r"], abs=1e-3)
+    assert abs(rough["r"].position - 5).max() < abs(plain["r"].position - 5).max() / 4
+    growth = {
+        name: rough[name].covariance.trace() / plain[name].covariance.trace()
+        for name in ("r", "seen")
+    }
+    assert growth["r"] < 1.5 and growth["seen"] > 6
 
 
 @pytest.mark.slow

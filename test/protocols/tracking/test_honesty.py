@@ -172,6 +172,7 @@ def random_scene(rng):
     return faulty.without_compass() if rng.random() < 0.5 else faulty
 
 
+@pytest.mark.long
 def test_a_random_fleet_with_a_random_fault_is_seldom_confidently_wrong():
     runs = [play(random_scene(np.random.default_rng(seed)), seed) for seed in range(20)]
     assert np.mean([run.confidently_wrong for run in runs]) < 0.01
