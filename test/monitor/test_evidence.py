@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 from scenes import SOLO, play
 from standing_robots import small_fleet
-from test_window_fit import LINES, NAMES, SIGMA, STARTS, TRAVELS, azimuths, fitted
+from test_window_fit import LINES, SIGMA, fitted
 
 from bearing_localization.fleet.readings import Estimate
 from bearing_localization.fleet.suspects import Suspect
 from bearing_localization.monitor import culprits
 from bearing_localization.monitor.accusations import Accusations
+from bearing_localization.monitor.evidence import Evidence, Faults, Innovation
 from bearing_localization.monitor.misses import Nodes, headings_of, misses_of
+from bearing_localization.monitor.patch import Patch, Step
 from bearing_localization.monitor.protection import protections
 from bearing_localization.monitor.steps import Steps
 from bearing_localization.monitor.watched import Watched
-from bearing_localization.monitor.window_fit import Faults, Step
 from bearing_localization.protocols.digest import Digest, Insight
 from bearing_localization.sensing.briefing import Briefing
 
@@ -42,13 +43,12 @@ def test_a_suspect_is_named_once_the_evidence_has_lasted(part, seconds):
     ],
 )
 def test_a_subtle_offset(scores, offset, sigma, is_named):
-    sources = [("a", "position"), ("b", "position")]
-    fit = SimpleNamespace(sources=sources, squares=np.array([600.0]), rows=np.array([100.0]))
-    faults = Faults(np.array([[[offset, 0], [0, 0]]]), None, np.array([scores], float))
+    scores = np.array([scores], float)
+    faults = Faults(np.array([[[offset, 0], [0, 0]]]), None, scores, (600 - scores) / 100)
     ends, gaps = np.array([[2], [0]]), np.array([[0.0, 9]])
     seen = SimpleNamespace(observers=ends[0], targets=ends[1], gaps=gaps, sigmas=np.array([sigma]))
-    nodes, briefing = SimpleNamespace(names=["a", "b"]), Briefing.of(small_fleet())
-    assert bool(culprits.subtle_offset(briefing, nodes, fit, faults, seen)) == is_named
+    nodes, briefing = SimpleNamespace(names=["a", "b"], followers=[]), Briefing.of(small_fleet())
+    assert bool(culprits.subtle_offset(briefing, nodes, faults, seen)) == is_named
 
 
 @pytest.mark.parametrize(("sigma", "is_named"), [(0.05, True), (1.0, False)])
@@ -61,24 +61,25 @@ def test_an_estimate_that_is_still_settling_is_no_fault_of_odometry(sigma, is_na
 
 
 def test_a_step_that_odometry_did_not_make_is_in_doubt_by_its_size():
-    fit = fitted(np.zeros((3, len(LINES))))
-    fit.move(0, Step(np.zeros(2), np.array([0.5, 0, 0]), np.zeros(3), 1.0))
-    assert fit.variances[0, 0] > 0.5**2
+    patch, only = Patch(np.full(3, 100.0)), np.zeros(1, int)
+    patch.regroup(only, only)
+    patch.covariance[:] = 0.0
+    patch.move(
+        only, Step(np.zeros((1, 2)), np.array([[0.5, 0, 0]]), np.zeros((1, 3)), 1.0), only, only + 1
+    )
+    assert patch.covariance.diagonal().tolist() == [0.5**2, 0, 0]
 
 
 def test_one_memory_follows_a_sudden_fault_and_one_adds_up_a_small_one():
-    moved = STARTS + 0.2 * (np.array(NAMES) == "a")[:, None]
-    angles = [azimuths(moved + t * TRAVELS) - azimuths(STARTS + t * TRAVELS) for t in range(4)]
-    fit = fitted(angles)
-    before = fit.faults().scores.max(axis=1)
-    fit.add(SimpleNamespace(is_outlier=np.ones(1, bool)), [], 10.0)
-    short, long = fit.faults().scores.max(axis=1) / before
+    evidence = Evidence.none(1, 2).plus([Innovation([0], np.ones((1, 2)), np.eye(2), 2.0, 2)])
+    short, long = (evidence.faded(10.0).faults(1e6).scores / evidence.faults(1e6).scores).ravel()
     assert short < 0.1 and long > 0.7
 
 
 def test_a_bound_is_never_tighter_than_the_robots_own_covariance():
     fit = fitted(np.random.default_rng(0).normal(0, SIGMA, (3, len(LINES))))
-    assert min(each.bound for each in protections(fit, fit.faults(), np.ones(2))) > 3
+    faults, fits = fit.solve()
+    assert min(each.bound for each in protections(fits, faults, fit.sources, np.ones(2))) > 3
 
 
 def test_a_bias_counts_as_often_as_it_comes_again_and_a_compass_counts_too():

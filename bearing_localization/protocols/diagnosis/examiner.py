@@ -67,7 +67,7 @@ class Examiner:
         self._context, self._drive = context, Drive(_SPACING, _MOST_IMAGES, _MOST_S)
         self._published: deque[tuple[float, ...]] = deque(maxlen=4 * _MOST_IMAGES)
         self._work: Work[None] | None = None
-        self._is_searching = False
+        self._is_searching = self._was_in_vain = False
         self._began_at = math.inf
         self._now = self._look_at = self._search_at = -math.inf
         self._images_seen = self._effort = 0
@@ -82,9 +82,8 @@ class Examiner:
     @property
     def is_unsure(self) -> bool:
         """Whether the set-up may be why sightings miss. Nothing else should then be blamed."""
-        return (
-            self._is_searching or bool(self.causes) or any(s.part != "timing" for s in self.set_up)
-        )
+        may_find = self._is_searching and not self._was_in_vain
+        return may_find or bool(self.causes) or any(s.part != "timing" for s in self.set_up)
 
     def forget_drive(self) -> None:
         self._drive, self._work = Drive(_SPACING, _MOST_IMAGES, _MOST_S), None
@@ -146,9 +145,11 @@ class Examiner:
             self._is_searching = True
             ranked = yield from examine(site, listing, free, ranked)
             self._accept(verdict := verdict_on(ranked, site, briefing), ranked[0], site)
-            self._rest(verdict, ranked[0])
+            self._rest(verdict, ranked[0], site)
 
-    def _rest(self, verdict: Verdict, best: Explanation) -> None:
+    def _rest(self, verdict: Verdict, best: Explanation, site: Site) -> None:
+        # Tags soon show more. With plain bearings, the monitor is then the better judge.
+        self._was_in_vain = not (verdict.plausible or site.has_tags)
         named = {each[:2] for each in (*self.set_up, *self.wrong_anchors.values())}
         is_settled = not verdict.plausible or (self._blamed and named.issuperset(self._blamed))
         growth = _SETTLED_GROWTH if is_settled else _OPEN_GROWTH
