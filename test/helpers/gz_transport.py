@@ -10,13 +10,21 @@ from pathlib import Path
 
 from google.protobuf import descriptor_pb2, message_factory
 
-_PREFIX = Path(shutil.which("gz")).resolve().parents[1]
-_LIBRARY = ctypes.CDLL(str(max(_PREFIX.glob("lib/**/libgz-transport[0-9][0-9].so"))))
+
+def _installed(*patterns):
+    """Beside `gz`. In a ROS install, each of Gazebo's libraries has a folder of its own."""
+    prefix = Path(shutil.which("gz")).resolve().parents[1]
+    folders = prefix, *prefix.parent.glob("gz_*_vendor")
+    return max(path for folder in folders for each in patterns for path in folder.glob(each))
+
+
+_NAME = "libgz-transport[0-9][0-9].so"
+_LIBRARY = ctypes.CDLL(str(_installed(f"lib/{_NAME}", f"lib/*/{_NAME}")))
 _LIBRARY.gzTransportNodeCreate.restype = ctypes.c_void_p
 _CALLBACK = ctypes.CFUNCTYPE(
     None, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_char_p, ctypes.c_void_p
 )
-_DESCRIPTIONS = max(_PREFIX.glob("share/gz/protos/gz-msgs*.gz_desc")).read_bytes()
+_DESCRIPTIONS = _installed("share/gz/protos/gz-msgs*.gz_desc").read_bytes()
 TYPES = message_factory.GetMessages(descriptor_pb2.FileDescriptorSet.FromString(_DESCRIPTIONS).file)
 
 

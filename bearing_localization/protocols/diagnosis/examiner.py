@@ -166,6 +166,8 @@ class Examiner:
         if best.candidate.mistake is Mistake.NONE:
             # An anchor that is found elsewhere each time only stands in for another fault.
             is_confirmed &= all(_agree(way, self._ways.get(n)) for n, way in ways.items())
+            # From plain bearings, a group and its monitor find one better.
+            is_confirmed &= site.has_tags or self._context.briefing.has_one_robot
         self._ways = ways
         if is_confirmed and best.candidate.mistake is not Mistake.NONE:
             self.set_up = verdict.suspects
