@@ -10,10 +10,12 @@ import gc
 import json
 import multiprocessing
 import os
+import pickle
 import resource
 import sys
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle threads would count as CPU time.
 
@@ -64,10 +66,15 @@ def timed(action, times):
     return run
 
 
-def distributed(scene, readings):
-    linked, monitor = LinkedFleet(scene.fleet), Monitor(scene.fleet)
-    estimates, rounds, passes, intakes, sizes, bounds, notes = ([] for _ in range(7))
-    hear, take_digest = timed(monitor.hear, intakes), timed(monitor.take_digest, intakes)
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def localize(count, tape):
+    """Writes on the `tape` what the monitor would hear in each second."""
+    scene = field_of(count).but(seconds=_SECONDS)
+    readings = [each for each in scene.arrivals() if not isinstance(each.content, TruePosition)]
+    linked, estimates, rounds, notes, sizes = LinkedFleet(scene.fleet), [], [], [], []
     for robot in linked.robots.values():
         robot.step = timed(robot.step, rounds)
     for arrived, name, reading in readings:
@@ -77,39 +84,55 @@ def distributed(scene, readings):
             for sender, output in linked.step(now).items():
                 estimates.append((sender, output.estimate))
                 notes.append(len(output.notes))
-                hear(now, sender, output.estimate)
             if linked.rounds % 10 == 0:
-                for robot in linked.robots.values():
-                    sizes.append(len(digest := pack(robot.digest(now))))
-                    take_digest(now, robot.name, digest)
-                review = timed(monitor.review, passes)(now)
-                bounds += [
-                    (each.error_bound or np.nan, np.hypot(*error_of(scene, name, each.estimate)))
-                    for name, each in review.robots.items()
-                    if now > START + _WARM_UP_S
-                ]
+                digests = {name: pack(robot.digest(now)) for name, robot in linked.robots.items()}
+                sizes += map(len, digests.values())
+                second = pickle.dumps((now, estimates[-10 * count :], digests))
+                (tape / f"{linked.rounds:05}").write_bytes(second)
         linked.robots[name].sense(arrived, reading)
-    bounds, errors = np.transpose(bounds)
-    return accuracy(scene, estimates) | {
+    figures = accuracy(scene, estimates) | {
         "neighbours": np.mean(notes),
         "round_s": np.mean(rounds[len(rounds) * _WARM_UP_S // _SECONDS :]),
+        "digest_bytes": np.mean(sizes),
+        "peak_memory_mb": peak_megabytes(),
+    }
+    if count <= _MOST_FOR_CENTRAL:
+        central = CentralFilter(scene.fleet, {name: scene.at(name, 0)[:2] for name in scene.paths})
+        figures |= {f"central_{k}": v for k, v in accuracy(scene, central.run(readings)).items()}
+    return figures
+
+
+def watch(count, tape):
+    scene, passes, intakes, bounds = field_of(count), [], [], []
+    monitor = Monitor(scene.fleet)
+    hear, take_digest = timed(monitor.hear, intakes), timed(monitor.take_digest, intakes)
+    for path in sorted(tape.iterdir()):
+        now, estimates, digests = pickle.loads(path.read_bytes())
+        for name, estimate in estimates:
+            hear(estimate.stamp, name, estimate)
+        for name, digest in digests.items():
+            take_digest(now, name, digest)
+        review = timed(monitor.review, passes)(now)
+        for name, each in review.robots.items() if now > START + _WARM_UP_S else ():
+            bounds.append(
+                (each.error_bound or np.nan, np.hypot(*error_of(scene, name, each.estimate)))
+            )
+    bounds, errors = np.transpose(bounds)
+    return {
         "monitor_pass_s": np.median(passes[_WARM_UP_S:]),
         "slowest_pass_s": max(passes),
         "monitor_intake_s": sum(intakes) / len(passes),
+        "monitor_memory_mb": peak_megabytes(),
         "bound": np.nanmedian(bounds),
         "bound_broken": np.mean(errors > bounds),
-        "digest_bytes": np.mean(sizes),
-        "peak_memory_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
 
 
 def measure(count):
-    scene = field_of(count).but(seconds=_SECONDS)
-    readings = [each for each in scene.arrivals() if not isinstance(each.content, TruePosition)]
-    figures = distributed(scene, readings)
-    if count <= _MOST_FOR_CENTRAL:
-        central = CentralFilter(scene.fleet, {name: scene.at(name, 0)[:2] for name in scene.paths})
-        figures |= {f"central_{k}": v for k, v in accuracy(scene, central.run(readings)).items()}
+    """The robots share one process, and the monitor has another."""
+    with TemporaryDirectory() as folder, multiprocessing.Pool(1, maxtasksperchild=1) as pool:
+        figures = pool.apply(localize, (count, Path(folder)))
+        figures |= pool.apply(watch, (count, Path(folder)))
     return {"robots": count} | {key: float(f"{value:.4g}") for key, value in figures.items()}
 
 
@@ -118,9 +141,7 @@ def main():
     parser.add_argument("--robots", type=int, nargs="+", default=[10, 100])
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
-    # A process for each size, so that each has its own peak of memory.
-    with multiprocessing.Pool(1, maxtasksperchild=1) as pool:
-        results = pool.map(measure, arguments.robots, chunksize=1)
+    results = [measure(count) for count in arguments.robots]
     if arguments.json:
         print(json.dumps(results))
     else:

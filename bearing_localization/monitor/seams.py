@@ -15,8 +15,8 @@ import numpy as np
 from bearing_localization.monitor.evidence import Faults, Innovation, blocks_by_source
 from bearing_localization.monitor.patch import Patch, columns_of, rows_of
 
-# A fault is dropped at a seam beyond which it cannot add this share to any variance.
-_NEGLIGIBLE = 0.05
+# A fault is dropped at a seam beyond which it adds under this share to the variances.
+_NEGLIGIBLE = 0.1
 
 
 class Fitted(NamedTuple):
@@ -37,20 +37,6 @@ class _Seam(NamedTuple):
     information: np.ndarray
     pulls: np.ndarray
     """The information times the values."""
-
-    @classmethod
-    def of(
-        cls, fitted: Fitted, chosen: np.ndarray, information: np.ndarray, faults: Faults
-    ) -> _Seam:
-        """With only the sources whose faults could move the `chosen` followers."""
-        d, sources = faults.sizes.shape[2], fitted.sources
-        values = fitted.values[rows_of(chosen, d)]
-        pulls, sizes = information @ values, faults.sizes[:, sources]
-        moments = faults.covariances[:, sources] + sizes[..., None] * sizes[..., None, :]
-        shares = (moments * blocks_by_source(values[:, 1:], pulls[:, 1:], d)).sum(axis=(2, 3))
-        kept = np.flatnonzero(shares.max(axis=0) > _NEGLIGIBLE)
-        values, pulls = (each.take(columns_of(kept, d), axis=1) for each in (values, pulls))
-        return cls(fitted.followers[chosen], sources[kept], values, information, pulls)
 
 
 class Part:
@@ -79,7 +65,11 @@ class Part:
         self._spread = np.linalg.inv(information[inner][:, inner])
         self._gain = -self._spread @ across
         left = information[outer][:, outer] + across.T @ self._gain
-        self._seam = _Seam.of(self._own, np.flatnonzero(is_shared), (left + left.T) / 2, faults)
+        (followers, sources, values, _), left = self._own, (left + left.T) / 2
+        pulls = left @ (values := values[outer])
+        kept = _telling(sources, values, pulls, faults)
+        values, pulls = (each.take(columns_of(kept, d), axis=1) for each in (values, pulls))
+        self._seam = _Seam(followers[is_shared], sources[kept], values, left, pulls)
 
     def fits(self, faults: Faults, whole: Fitted | None = None) -> Iterator[Fitted]:
         """Of each patch, with what all others know. `whole` is that of the part that holds this."""
@@ -114,15 +104,14 @@ class Part:
 
     def _revised(self, whole: Fitted, faults: Faults) -> Fitted:
         own, inner, outer = self._own, self._inner, self._outer
-        chosen = np.searchsorted(whole.followers, self._seam.followers)
-        rows = rows_of(chosen, self._d)
-        known = whole.covariance[rows][:, rows]
-        told = _Seam.of(whole, chosen, np.linalg.inv(known), faults)
-        sources = np.union1d(own.sources, told.sources)
+        rows = rows_of(np.searchsorted(whole.followers, self._seam.followers), self._d)
+        known, told = whole.covariance[rows][:, rows], whole.values[rows]
+        kept = _telling(whole.sources, told, told / known.diagonal()[:, None], faults)
+        sources = np.union1d(own.sources, whole.sources[kept])
         values = self._widened(own.values, own.sources, sources)
-        change = self._widened(whole.values[rows], whole.sources, sources) - values[outer]
-        values[inner] += self._gain @ change
-        values[outer] += change
+        told = self._widened(told, whole.sources, sources)
+        values[inner] += self._gain @ (told - values[outer])
+        values[outer] = told
         across, order = self._gain @ known, np.argsort(np.append(inner, outer))
         covariance = np.block([[self._spread + across @ self._gain.T, across], [across.T, known]])
         return Fitted(own.followers, sources, values, covariance[order][:, order])
@@ -131,4 +120,16 @@ class Part:
         """With the columns of the `wanted` sources, which are zero for those that it lacks."""
         columns = columns_of(np.searchsorted(sources, wanted), self._d)
         is_known = np.append(True, np.repeat(np.isin(wanted, sources), self._d))
-        return values.take(columns, axis=1, mode="clip") * is_known
+        widened = values.take(columns, axis=1, mode="clip")
+        widened *= is_known
+        return widened
+
+
+def _telling(
+    sources: np.ndarray, values: np.ndarray, pulls: np.ndarray, faults: Faults
+) -> np.ndarray:
+    """Which sources' faults could move some followers. `pulls` are their `values`, weighted."""
+    d, sizes = faults.sizes.shape[2], faults.sizes[:, sources]
+    moments = faults.covariances[:, sources] + sizes[..., None] * sizes[..., None, :]
+    shares = (moments * blocks_by_source(values[:, 1:], pulls[:, 1:], d)).sum(axis=(2, 3))
+    return np.flatnonzero(shares.max(axis=0) > _NEGLIGIBLE)
