@@ -16,5 +16,5 @@ def generate_launch_description() -> LaunchDescription:
         protocol="",
         params_file="",
         record="",
-        rviz="",
+        rviz="false",
     )

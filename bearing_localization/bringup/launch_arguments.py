@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from bearing_localization.fleet.errors import InputError
@@ -23,7 +23,7 @@ DESCRIPTIONS = {
     "rate": "How many times faster than real time the bag plays.",
     "world": "The SDF world; `warehouse`, which has cameras; or `none` if you start Gazebo.",
     "bridge": "A ros_gz_bridge config file, or `none` if you start the bridge yourself.",
-    "gui": "Open Gazebo's window.",
+    "gui": "Open Gazebo's window; in the warehouse RViz too, unless you give `rviz`.",
 }
 NAMESPACE = "ros_namespace"
 
@@ -31,8 +31,9 @@ NAMESPACE = "ros_namespace"
 class Arguments:
     """An argument that is empty, or that the launch file does not have, is not given."""
 
-    def __init__(self, texts: Mapping[str, str]) -> None:
-        self._texts = texts
+    def __init__(self, texts: Mapping[str, str], left_out: Collection[str] = ()) -> None:
+        """The texts of those `left_out` are their defaults."""
+        self._texts, self._left_out = texts, left_out
 
     @property
     def namespace(self) -> str:
@@ -41,6 +42,9 @@ class Arguments:
 
     def text(self, name: str) -> str:
         return self._texts.get(name, "")
+
+    def is_chosen(self, name: str) -> bool:
+        return bool(self.text(name)) and name not in self._left_out
 
     def flag(self, name: str) -> bool:
         text = self.text(name).lower()

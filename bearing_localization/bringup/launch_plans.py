@@ -108,7 +108,7 @@ def _warehouse(given: Arguments) -> LaunchPlan:
         plan.programs.append(simulation.bridge(loaded, config, ends))
     plan.programs += [simulation.detector(loaded.topics_of(n).namespace) for n in loaded.robots]
     plan.programs.append(simulation.convoy(loaded.wiring.namespace or "/"))
-    if gui and not given.text("rviz"):
+    if gui and not given.is_chosen("rviz"):
         plan.programs.append(programs.viewer(loaded, use_sim_time=True))
     return plan
 

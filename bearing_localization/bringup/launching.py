@@ -32,18 +32,23 @@ REQUIRED = None
 
 def describe(plan: Callable[[Arguments], LaunchPlan], **defaults: str | None) -> LaunchDescription:
     """`defaults` names the launch file's arguments."""
+    left_out: list[str] = []
+
+    def note_left_out(context: LaunchContext) -> None:
+        left_out[:] = [name for name in defaults if name not in context.launch_configurations]
 
     def start(context: LaunchContext) -> list[Action]:
         texts = {name: context.launch_configurations[name] for name in defaults}
         texts[NAMESPACE] = context.launch_configurations.get(NAMESPACE, "")
-        return _actions(plan(Arguments(texts)))
+        return _actions(plan(Arguments(texts, left_out)))
 
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=DESCRIPTIONS[name])
         for name, default in defaults.items()
     ]
     # In a scope of their own, our defaults cannot become those of a later launch file.
-    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=start)])])
+    steps = [OpaqueFunction(function=note_left_out), *arguments, OpaqueFunction(function=start)]
+    return LaunchDescription([GroupAction(steps)])
 
 
 def _actions(plan: LaunchPlan) -> list[Action]:

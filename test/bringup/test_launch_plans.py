@@ -125,9 +125,21 @@ def test_one_argument_starts_the_warehouse_and_no_simulated_sensor():
     assert packages[:5] == ["ros_gz_sim", "ros_gz_bridge", *["apriltag_ros"] * 3]
     assert "/r2/camera/image:=/site/r2/camera/image" in planned.programs[1].command
     assert "__ns:=/site/r1" in planned.programs[2].command and packages[-1] == "rviz2"
-    assert (
-        plan("gazebo", world="warehouse", gui="true", rviz="false").programs[-1].package != "rviz2"
-    )
+
+
+@pytest.mark.parametrize(
+    ("world", "gui", "rviz", "viewers"),
+    [
+        ("warehouse", "true", None, 1),
+        ("warehouse", "true", "true", 1),
+        ("warehouse", "true", "false", 0),
+        ("warehouse", "false", None, 0),
+        ("", "true", None, 0),
+    ],
+)
+def test_rviz_opens_unasked_only_beside_the_warehouses_window(world, gui, rviz, viewers):
+    given = Arguments({"world": world, "gui": gui, "rviz": rviz or "false"}, ["rviz"] * (not rviz))
+    assert [each.package for each in launch_plans.gazebo(given).programs].count("rviz2") == viewers
 
 
 def test_the_path_of_a_bridge_config_stays_text(tmp_path):

@@ -149,14 +149,19 @@ class Examiner:
 
     def _rest(self, verdict: Verdict, best: Explanation, site: Site) -> None:
         # Tags soon show more. With plain bearings, the monitor is then the better judge.
-        self._was_in_vain = not (verdict.plausible or site.has_tags)
+        self._was_in_vain = not (verdict.blames_the_set_up or site.has_tags)
         named = {each[:2] for each in (*self.set_up, *self.wrong_anchors.values())}
-        is_settled = not verdict.plausible or (self._blamed and named.issuperset(self._blamed))
+        is_open = verdict.plausible if self._judges_anchors(site) else verdict.blames_the_set_up
+        is_settled = not is_open or (self._blamed and named.issuperset(self._blamed))
         growth = _SETTLED_GROWTH if is_settled else _OPEN_GROWTH
         self._rest_s = min(growth * self._rest_s, _LONGEST_REST_S)
         self._search_at = self._now + self._rest_s / (1 if is_settled else _SETTLED_GROWTH**2)
         if verdict.is_ample and not verdict.plausible:
             self._usual_misfit = max(self._usual_misfit, 1.3 * best.misfit)
+
+    def _judges_anchors(self, site: Site) -> bool:
+        """From plain bearings, a group and its monitor find a wrong one better."""
+        return site.has_tags or self._context.briefing.has_one_robot
 
     def _accept(self, verdict: Verdict, best: Explanation, site: Site) -> None:
         """A culprit is named once two examinations agree, and until the data clear it."""
@@ -166,8 +171,7 @@ class Examiner:
         if best.candidate.mistake is Mistake.NONE:
             # An anchor that is found elsewhere each time only stands in for another fault.
             is_confirmed &= all(_agree(way, self._ways.get(n)) for n, way in ways.items())
-            # From plain bearings, a group and its monitor find one better.
-            is_confirmed &= site.has_tags or self._context.briefing.has_one_robot
+            is_confirmed &= self._judges_anchors(site)
         self._ways = ways
         if is_confirmed and best.candidate.mistake is not Mistake.NONE:
             self.set_up = verdict.suspects
