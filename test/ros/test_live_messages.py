@@ -115,6 +115,7 @@ def test_each_bad_message_is_dropped_counted_and_named(scene, protocol, capfd):
     scene.ros.wait_for(lambda: scene.ros.statuses["localizability"].level == OK)
 
 
+@pytest.mark.long
 @each_protocol
 def test_fuzzed_messages_neither_raise_nor_leave_a_mark(scene, protocol):
     rng = random.Random(protocol)

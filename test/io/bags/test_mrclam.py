@@ -155,7 +155,7 @@ def test_real_sightings_point_at_their_landmarks(cli, mrclam_directory, tmp_path
     assert math.degrees(np.median(errors)) < 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "rmse"), [([], 0.25), (["--no-compass"], 0.13)], ids=["projection", "tracking"]
 )

@@ -108,7 +108,7 @@ def test_an_unstable_gain_is_refused(gain):
         Settings(gain=gain)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_accelerated_needs_a_tenth_of_the_rounds():
     network = random_network(50, 2, 6, 4, 1.0, seed=1)
     goal = dense_solution(network)
@@ -137,7 +137,7 @@ def test_noise_does_not_slowly_talk_a_robot_into_a_fix(protocol):
     assert np.linalg.norm(estimate.position - here) < estimate.covariance.trace() ** 0.5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", LINEAR)
 def test_the_covariance_covers_the_error_that_noise_causes(protocol):
     squares = []
@@ -195,7 +195,7 @@ def test_tracking_starts_from_them_where_only_the_whole_network_holds_a_robot(na
     assert all(briefing.has_fix(each.covariance) for each in after(100, fleet).values())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize(
     ("scale", "origin"), [(1, [500_000, 5_400_000, 300]), (0.003, [0, 0, 0]), (500, [0, 0, 0])]

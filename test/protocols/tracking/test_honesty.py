@@ -64,6 +64,7 @@ def test_and_a_lag_of_the_stamps():
     assert run.learned("r1")["extra_latency_s"] == pytest.approx(0.1, abs=0.035)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "scene",
     [

@@ -15,6 +15,7 @@ def is_bearing(arrival):
     return isinstance(arrival.content, Bearing)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("observers", ["r0 r1 r2 r3 r4", "r0 r1"])
 def test_flight_is_accurate_and_its_covariance_honest(observers):
     fleet = flying_fleet()
@@ -32,6 +33,7 @@ def test_a_motion_model_stands_in_for_odometry():
     assert track.inside_95 > 0.9
 
 
+@pytest.mark.long
 def test_wrong_identities_cost_little():
     fleet = flying_fleet(3)
     clean, mixed = (
