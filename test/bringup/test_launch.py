@@ -12,7 +12,11 @@ pytest.importorskip("launch_ros", reason="launch_ros is missing: it comes with a
 
 from ament_index_python.packages import get_packages_with_prefixes
 from gazebo_world import ROOT, BridgedWorld
+from launch import LaunchDescriptionSource, LaunchService
+from launch.actions import IncludeLaunchDescription
 
+from bearing_localization.bringup.launch_plans import LaunchPlan
+from bearing_localization.bringup.launching import describe
 from bearing_localization.io.detectors import APRILTAG
 from bearing_localization.io.files.fleet_file import load_fleet
 from bearing_localization.io.messages import xyz
@@ -200,3 +204,19 @@ def test_one_line_before_anything_starts(ros, kind, arguments, missing, expected
     output = child.out + child.err
     (line,) = [line for line in output.splitlines() if not line.startswith("[INFO] [launch]")]
     assert expected in line
+
+
+def test_a_default_is_told_from_the_same_value_given():
+    seen = []
+    description = describe(lambda given: seen.append(given) or LaunchPlan([]), a="true", b="true")
+    service = LaunchService()
+    service.include_launch_description(
+        IncludeLaunchDescription(
+            LaunchDescriptionSource(description), launch_arguments=[("a", "true")]
+        )
+    )
+    assert service.run() == 0
+    assert [(seen[0].flag(name), seen[0].is_chosen(name)) for name in "ab"] == [
+        (True, True),
+        (True, False),
+    ]

@@ -7,6 +7,7 @@ import sys
 import live
 import live_scene
 import numpy as np
+import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from live_scene import FOLLOWERS, SIGHTINGS, each_protocol, position_of, sigma_of
 from rclpy.serialization import serialize_message
