@@ -35,6 +35,8 @@ from scenes import START, STEP, field_of
 
 _SECONDS, _WARM_UP_S = 16, 8
 _MOST_FOR_CENTRAL = 200
+# A fix is confidently wrong if it errs by this much, and by twice its 95 % ellipse.
+_WRONG_M = 0.3
 
 
 def error_of(scene, name, estimate):
@@ -48,11 +50,13 @@ def accuracy(scene, estimates):
     errors = np.array([error_of(scene, *each) for each in fixes])
     covariances = np.array([each.covariance for _, each in fixes])
     squares = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariances), errors)
+    edge = chi2.ppf(0.95, 2)
     return {
         "fix": len(fixes) / len(scored),
         "rmse": np.sqrt((errors**2).sum(axis=1).mean()),
         "sigma": np.median(np.einsum("nii->n", covariances)) ** 0.5,
-        "inside": np.mean(squares < chi2.ppf(0.95, 2)),
+        "inside": np.mean(squares < edge),
+        "wrong": np.mean((squares > 4 * edge) & (np.hypot(*errors.T) > _WRONG_M)),
     }
 
 

@@ -208,15 +208,17 @@ def test_one_line_before_anything_starts(ros, kind, arguments, missing, expected
 
 def test_a_default_is_told_from_the_same_value_given():
     seen = []
-    description = describe(lambda given: seen.append(given) or LaunchPlan([]), a="true", b="true")
+    description = describe(
+        lambda given: seen.append(given) or LaunchPlan([]), gui="true", rviz="true"
+    )
     service = LaunchService()
     service.include_launch_description(
         IncludeLaunchDescription(
-            LaunchDescriptionSource(description), launch_arguments=[("a", "true")]
+            LaunchDescriptionSource(description), launch_arguments=[("gui", "true")]
         )
     )
     assert service.run() == 0
-    assert [(seen[0].flag(name), seen[0].is_chosen(name)) for name in "ab"] == [
+    assert [(seen[0].flag(name), seen[0].is_chosen(name)) for name in ("gui", "rviz")] == [
         (True, True),
         (True, False),
     ]
