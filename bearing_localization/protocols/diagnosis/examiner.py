@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from bearing_localization.protocols.diagnosis.examination import (
     first_look,
     usual_misfit,
 )
+from bearing_localization.protocols.diagnosis.offsets import Offsets
 from bearing_localization.protocols.diagnosis.verdict import Verdict, verdict_on
 from bearing_localization.protocols.estimator import Context
 from bearing_localization.sensing.cameras import Sighting
@@ -143,6 +145,11 @@ class Examiner:
             self._accept(verdict_on(ranked, site, briefing), ranked[0], site)
         elif self._now >= self._search_at and _is_telling(ranked[0], site):
             self._is_searching = True
+            if briefing.has_one_robot:
+                # A search takes a second or more, and the map is already known not to fit.
+                blamed = [n for n, s in enumerate(site.subjects) if s.name in dict(self._blamed)]
+                meanwhile = _doubt_by_misses(ranked[0].offsets, known + blamed)
+                self.doubt = Doubt(*map(max, self.doubt, meanwhile))
             ranked = yield from examine(site, listing, free, ranked)
             self._accept(verdict := verdict_on(ranked, site, briefing), ranked[0], site)
             self._rest(verdict, ranked[0], site)
@@ -209,11 +216,9 @@ class Examiner:
         if mistake is Mistake.NONE and not self._context.briefing.has_one_robot:
             return Doubt()  # A group finds a wrong anchor better.
         # For a pose that is yet to be found, and that may then rest on the mistake.
-        unseen, offsets = Doubt(extent), explanation.offsets
+        unseen = Doubt(extent)
         if mistake is Mistake.NONE:
-            unseen = Doubt(
-                max((math.hypot(*offsets.ways[n]) / 2 for n in offsets.wrong), default=0)
-            )
+            unseen = _doubt_by_misses(explanation.offsets)
         table, stamps = np.array(self._published), graph.stamps
         if not (len(table) and len(graph.links.ends)):
             return unseen
@@ -228,6 +233,12 @@ class Examiner:
         gaps = places - graph.positions[compared, : places.shape[1]]
         turns = wrap(yaws - np.arctan2(noses[:, 1], noses[:, 0]))
         return Doubt(float(np.linalg.norm(gaps, axis=1).max()) / 2, float(abs(turns).max()) / 2)
+
+
+def _doubt_by_misses(offsets: Offsets, known: Collection[int] = ()) -> Doubt:
+    """The robot may err by as much as the anchors that do not fit."""
+    misses = [math.hypot(*offsets.ways[n]) for n in offsets.wrong if n not in known]
+    return Doubt(max(misses, default=0.0) / 2)
 
 
 def _is_telling(healthy: Explanation, site: Site) -> bool:

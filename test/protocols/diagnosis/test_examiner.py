@@ -1,5 +1,6 @@
 """What a localizer and the monitor make of a mistake while the robot drives."""
 
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,7 @@ from graphs import listed_as
 from scenes import play
 
 from bearing_localization.fleet.readings import Detections, VerdictSample
+from bearing_localization.protocols.diagnosis import examiner
 from bearing_localization.sim.replay import replay
 
 pytestmark = pytest.mark.slow
@@ -45,6 +47,12 @@ def test_a_mistyped_tag_is_left_out():
     run = play(Misled(scene, fleet)).during(27)
     assert run.has_fix.all() and run.rmse < 0.08
     assert run.problems()["wrong_anchor"].startswith("a3 seems to stand")
+
+
+def test_a_miss_is_covered_before_the_search_for_its_cause_has_ended(monkeypatch):
+    monkeypatch.setattr(examiner, "examine", lambda *_: itertools.repeat(1000))
+    fleet = listed_as(ROOM.fleet, lambda places: places - [[0, 0.7 * (n == 3)] for n in range(8)])
+    assert play(Misled(ROOM, fleet)).during(27).sigmas.min() > 0.7 / 2
 
 
 def test_early_stamps_are_made_up_for():
