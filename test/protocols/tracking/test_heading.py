@@ -4,10 +4,24 @@ import math
 
 import numpy as np
 import pytest
-from scenes import CORNERS, DRONES, PAIR, SOLO, SOLO_TWO, YARD, circle, ladder, play, ramp, vec
+from scenes import (
+    CORNERS,
+    DRONES,
+    PAIR,
+    SOLO,
+    SOLO_TWO,
+    START,
+    YARD,
+    circle,
+    ladder,
+    play,
+    ramp,
+    vec,
+)
 
 from bearing_localization.fleet.readings import Bearing, Odometry
 from bearing_localization.geometry.rotations import compose, from_rpy
+from bearing_localization.protocols.tracking.model.compass import Standing
 
 pytestmark = pytest.mark.slow
 
@@ -113,6 +127,23 @@ def test_a_good_compass_is_kept():
     run = play(PAIR)
     assert_well_placed(run.during(10), 0.25, 0.6)
     assert run.problems() == {}
+
+
+def test_an_outvoted_compass_returns_when_the_sightings_clear_it_and_not_when_they_are_vague():
+    run = play(SOLO.but(compass_deg=lambda who, t: 10, seconds=5))
+    kalman = run.robots["r0"]._estimator._filter
+    belief, compass, yaw = kalman.belief, kalman.compass, kalman.belief.layout.yaw
+
+    def standing_after(start, yaw_deg, sigma_deg):
+        belief.forget(slice(yaw, yaw + 1))
+        belief.mean[yaw] = np.radians(yaw_deg)
+        belief.add_noise(yaw, np.radians(sigma_deg) ** 2)
+        for second in range(15):
+            compass.review(START + start + second, belief, is_checkable=False)
+        return compass.standing
+
+    assert standing_after(5, -9, 6) is Standing.OUTVOTED
+    assert standing_after(20, -0.5, 1) is Standing.TRUSTED
 
 
 def test_one_bad_compass_does_not_mislead_the_neighbours():

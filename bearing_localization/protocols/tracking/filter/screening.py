@@ -104,7 +104,7 @@ class Screening:
             return False
         if abs(turn) <= _SUDDEN_TURN and self.compass.hold is None:
             return False  # A free yaw has its own noise, which is learned.
-        self.compass.slip(now, belief, turn**2)
+        self.compass.slip(now, belief, turn)
         return True
 
     def _jolt(

@@ -51,6 +51,8 @@ class Compass:
         self._grip = self.variance + DOUBT_VARIANCE
         """The variance with which it holds the belief's yaw near zero."""
         self._disagreed_at = now
+        self._alleged = math.inf
+        """The yaw that the sightings last showed it to miss. Their mere silence clears nothing."""
         if is_outvoted or not briefing.settings.compass:
             self._outvote(now)
 
@@ -80,19 +82,22 @@ class Compass:
             self._checkable_at = now
         error, uncertainty = by_rays_alone(belief.mean[row], belief.variance(row), self._grip)
         disagreement = error**2 / (variance + uncertainty)
+        if disagreement > CLEAR**2:
+            self._alleged = error
+        is_unrefuted = (error - self._alleged) ** 2 < SUSPICIOUS**2 * uncertainty
         if self.standing is Standing.TRUSTED:
             if disagreement > CLEAR**2:
                 self._retry(now, belief)
         elif disagreement > CLEAR**2:
             self._outvote(now)
-        elif disagreement > SUSPICIOUS**2:
+        elif disagreement > SUSPICIOUS**2 or is_unrefuted:
             self._disagreed_at = now
         # A trial ends early where the sightings are too few to check a heading.
         elif now - self._disagreed_at > _TRIAL_S or (
             self.standing is Standing.ON_TRIAL and now - self._checkable_at > MOMENT_S / 2
         ):
             self._regrip(belief, variance)
-            self.standing = Standing.TRUSTED
+            self.standing, self._alleged = Standing.TRUSTED, math.inf
 
     def _retry(self, now: float, belief: Belief) -> None:
         if self.standing is Standing.TRUSTED:
@@ -100,11 +105,12 @@ class Compass:
             self.standing, self._disagreed_at = Standing.ON_TRIAL, now
             self._checkable_at = now
 
-    def slip(self, now: float, belief: Belief, variance: float) -> None:
+    def slip(self, now: float, belief: Belief, turn: float) -> None:
         """The yaw has jumped by about this much."""
         self._retry(now, belief)
-        belief.add_noise(belief.layout.yaw, variance)
-        self._grip += variance
+        belief.add_noise(belief.layout.yaw, turn**2)
+        self._grip += turn**2
+        self._alleged = belief.mean[belief.layout.yaw] + turn
 
     def error(self, belief: Belief) -> float:
         """By how much the compass reads too far counter-clockwise, where that is beyond doubt."""
