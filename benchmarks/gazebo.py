@@ -141,8 +141,8 @@ def draw(path, overview, view, simulation, fleet):
     axes.legend(loc="upper right", frameon=False, fontsize=13, labelspacing=1)
     inset.imshow(view, cmap="gray", vmin=0, vmax=255)
     inset.set_title("r1's camera", y=-0.13, fontsize=13)
-    for each in (axes, inset):
-        each.set_axis_off()
+    inset.set(xticks=[], yticks=[])
+    axes.set_axis_off()
     figure.savefig(path, dpi=100)
 
 
