@@ -145,7 +145,7 @@ class Examiner:
             self._accept(verdict_on(ranked, site, briefing), ranked[0], site)
         elif self._now >= self._search_at and _is_telling(ranked[0], site):
             self._is_searching = True
-            if briefing.has_one_robot:
+            if briefing.has_one_robot and site.has_tags:
                 # A search takes a second or more, and the map is already known not to fit.
                 blamed = [n for n, s in enumerate(site.subjects) if s.name in dict(self._blamed)]
                 meanwhile = _doubt_by_misses(ranked[0].offsets, known + blamed)

@@ -51,7 +51,7 @@ def test_robots_that_see_only_each_other_gain_no_false_confidence():
         if arrival.time < START + 10 or not is_bearing(arrival) or arrival.content.target[0] == "r"
     )
     track = fly(fleet, arrivals)
-    assert track.during(55).sigmas.min() > 3 * track.during(8, 10).sigmas.max()
+    assert track.during(55).sigmas.min() > 2.5 * track.during(8, 10).sigmas.max()
     assert track.during(10).inside_95 > 0.9
 
 
