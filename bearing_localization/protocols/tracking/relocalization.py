@@ -98,6 +98,9 @@ class Relocalizer:
         if found and found.fix.redundancy <= 0:
             fix, evidence = found
             by_motion = not self.is_contradictory and len(fix.inliers) >= _LEAST_RAYS_BY_MOTION
+            # Wheels that creep beside a steady ray put the robot far away, and only vaguely.
+            d = self._briefing.dimension
+            by_motion &= self._briefing.has_fix(fix.prior.covariance[:d, :d])
             if fix.redundancy < 0 and not by_motion:
                 return None
             # After one such fix has failed, the next must rest on lines that are no reflections.
